@@ -1,0 +1,96 @@
+"""One continuous session of one person: the form that every reader and data set yields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating]
+BoolArray = NDArray[np.bool_]
+IntArray = NDArray[np.integer]
+StrArray = NDArray[np.str_]
+
+STRESS = "stress"
+CALM = "calm"
+UNKNOWN = "unknown"
+
+BeatSource = Literal["intervals", "resampled", "ecg", "ppg"]
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Evenly spaced samples. NaN marks those that the device did not record."""
+
+    values: FloatArray
+    rate_hz: float
+    start_s: float = 0.0
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.values.size / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Span:
+    """A labelled stretch, in seconds from the recording's start."""
+
+    start_s: float
+    end_s: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Beat-to-beat intervals on a clock that starts with the recording.
+
+    Interval `i` lasts `rr_ms[i]` and ends at `end_s[i]`. `follows_gap[i]` says that beats are
+    missing before it, so it is no neighbour of interval `i - 1`; it is False for the first.
+    Skin conductance (`eda`) is in microsiemens. `notes` are facts about the reading that the
+    user should know, and never hold names or birth dates from a file's header.
+    """
+
+    subject: str
+    name: str
+    format: str
+    rr_ms: FloatArray = field(default_factory=lambda: np.empty(0))
+    end_s: FloatArray = field(default_factory=lambda: np.empty(0))
+    follows_gap: BoolArray = field(default_factory=lambda: np.empty(0, dtype=bool))
+    beat_source: BeatSource = "intervals"
+    ecg: Signal | None = None
+    ppg: Signal | None = None
+    eda: Signal | None = None
+    started_at: datetime | None = None
+    labels: tuple[Span, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        """Time to the last beat or the last sample, whichever is later."""
+        ends = [signal.end_s for signal in (self.ecg, self.ppg, self.eda) if signal is not None]
+        return max([*ends, float(self.end_s[-1]) if self.end_s.size else 0.0])
+
+    @property
+    def coverage(self) -> float:
+        """Share of the duration that intervals account for."""
+        return min(1.0, float(self.rr_ms.sum()) / 1000 / self.duration_s) if self.rr_ms.size else 0
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A file or a part of a data set that was left out, and why."""
+
+    path: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Recordings of several people. The pair of subject and recording name is unique."""
+
+    recordings: tuple[Recording, ...]
+    skipped: tuple[Skipped, ...] = ()
+    notes: tuple[str, ...] = ()
