@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from hrvae.errors import HrvaeError
+
+DEFAULT_ARCH = "vae"
 
 
 class Section(BaseModel):
     """A group of settings that refuses unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
 
 class ReadConfig(Section):
@@ -19,8 +26,143 @@ class ReadConfig(Section):
     format: str | None = None
     unit: Literal["ms", "s", "samples"] | None = None
     column: str | None = None
-    sampling_rate: float | None = Field(None, gt=0)
+    sampling_rate: float | None = Field(default=None, gt=0)
     ecg_method: Literal["neurokit", "pan-tompkins"] = "neurokit"
     beats: Literal["auto", "device", "signal"] = "auto"
     label_map: dict[str, str] = {}
     strict: bool = False
+
+
+class SimulateConfig(Section):
+    """The size and kind of the `simulated` cohort."""
+
+    subjects: int = Field(default=12, ge=1)
+    minutes: float = Field(default=30, ge=1)
+    stress: bool = True
+    eda: bool = True
+    seed: int = Field(default=0, ge=0)
+
+
+class WindowConfig(Section):
+    """How recordings are cut. `length` and `step` count beats or seconds, as `unit` says."""
+
+    unit: Literal["beats", "seconds"] = "seconds"
+    length: int = Field(default=60, ge=5, le=3600)
+    step: float | None = Field(default=None, ge=0.25)
+    min_quality: float = Field(default=0.5, ge=0, le=1)
+    min_beats: int = Field(default=5, ge=3)
+
+    @property
+    def stride(self) -> float:
+        """Distance between window starts. Without a `step`, windows lie end to end."""
+        return self.step or self.length
+
+    @model_validator(mode="after")
+    def _whole_beats(self) -> Self:
+        if self.unit == "beats" and self.stride != int(self.stride):
+            raise ValueError("step must be a whole number of beats")
+        return self
+
+
+class TrainConfig(Section):
+    """Optimisation, and what passes through to Lightning's Trainer."""
+
+    lr: float = Field(default=1e-3, gt=0)
+    batch_size: int = Field(default=64, ge=1)
+    patience: int | None = Field(default=None, ge=1)
+    fast: bool = True
+    accelerator: str = "cpu"
+    devices: int | list[int] | Literal["auto"] = 1
+    precision: str = "32-true"
+
+
+class ClusterConfig(Section):
+    """How the latent space is divided into states."""
+
+    method: Literal["gmm", "dbscan", "kmeans"] = "gmm"
+    fit_on: Literal["validation", "development"] = "validation"
+    components: int = Field(default=2, ge=1, le=20)
+    covariance: Literal["full", "tied", "diag", "spherical"] = "tied"
+    eps: float | None = Field(default=None, gt=0)
+    min_samples: int = Field(default=10, ge=2)
+    neighbours: int = Field(default=5, ge=1)
+
+
+class Config(Section):
+    """Everything that decides a run's result. docs/reference.md explains each key."""
+
+    arch: str = DEFAULT_ARCH
+    data: str = "simulated"
+    labels: str | None = None
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    split: Literal["subject", "loso", "random"] = "subject"
+    folds: int = Field(default=5, ge=1)
+    validation_share: float = Field(default=0.25, gt=0, lt=1)
+    epochs: int = Field(default=50, ge=1)
+    clean: Literal["winsorise", "lipponen", "none"] = "winsorise"
+    scaling: Literal["person", "person-level", "window", "standard", "minmax"] = "person"
+    features: list[str] | None = None
+    eda: bool = True
+    select: int | None = Field(default=None, ge=1)
+    smote: bool = False
+    classes: Literal["binary", "all"] = "binary"
+    online: Literal["frozen", "predict-then-learn", "learn-then-predict"] = "frozen"
+    smoothing_s: float = Field(default=0, ge=0)
+    read: ReadConfig = ReadConfig()
+    simulate: SimulateConfig = SimulateConfig()
+    window: WindowConfig = WindowConfig()
+    model: dict[str, Any] = {}
+    train: TrainConfig = TrainConfig()
+    cluster: ClusterConfig = ClusterConfig()
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def validated(kind: type[SectionT], values: Mapping[str, Any], prefix: str = "") -> SectionT:
+    """Build a section, or raise an error that names each bad key in dotted form."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problems = {}
+        for problem in error.errors():
+            key = prefix + ".".join(str(part) for part in problem["loc"])
+            if problem["type"] == "extra_forbidden":
+                known = ", ".join(_keys_beside(kind, problem["loc"])) or "none"
+                problems[key] = f"{key} is not a setting (known here: {known})"
+            else:
+                problems[key] = f"{key} = {problem['input']!r}: {problem['msg']}"
+        raise HrvaeError("Bad configuration: " + "; ".join(problems.values()) + ".") from None
+
+
+def _keys_beside(kind: Any, location: tuple[int | str, ...]) -> list[str]:
+    for part in location[:-1]:
+        kind = kind.model_fields[part].annotation
+    return list(kind.model_fields)
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested settings as (dotted key, value) pairs."""
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings from layers of nested or dotted keys. Later layers win."""
+    result: dict[str, Any] = {}
+    for layer in layers:
+        for dotted, value in flatten(layer):
+            # The words of a label map are the user's own, and may hold dots.
+            splits = 2 if dotted.lower().startswith("read.label_map.") else -1
+            *parents, key = dotted.strip().lower().split(".", splits)
+            section = result
+            for parent in parents:
+                if not isinstance(section.get(parent), dict):
+                    section[parent] = {}
+                section = section[parent]
+            if not isinstance(value, Mapping):
+                section[key] = value
+    return result

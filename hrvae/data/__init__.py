@@ -1,0 +1,1 @@
+"""From windows to batches: splits, scaling and the LightningDataModule."""
