@@ -95,7 +95,8 @@ class Config(Section):
     data: str = "simulated"
     labels: str | None = None
     seed: int = Field(default=0, ge=0, lt=2**31)
-    split: Literal["subject", "loso", "random"] = "subject"
+    split: Literal["subject", "loso", "random", "reserved"] = "subject"
+    reserve: float = Field(default=0, ge=0, lt=1)
     folds: int = Field(default=5, ge=1)
     validation_share: float = Field(default=0.25, gt=0, lt=1)
     epochs: int = Field(default=50, ge=1)
@@ -108,6 +109,7 @@ class Config(Section):
     classes: Literal["binary", "all"] = "binary"
     online: Literal["frozen", "predict-then-learn", "learn-then-predict"] = "frozen"
     smoothing_s: float = Field(default=0, ge=0)
+    steady_percent: float = Field(default=0, ge=0)
     read: ReadConfig = ReadConfig()
     simulate: SimulateConfig = SimulateConfig()
     window: WindowConfig = WindowConfig()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import torch
 from lightning import LightningModule
 
 from hrvae.config import Config, Section
+from hrvae.data.datamodule import Rows
 from hrvae.recording import FloatArray
 
 Arrays = dict[str, np.ndarray]
@@ -41,6 +42,13 @@ class Model(Protocol):
     def restore(self, arrays: Arrays) -> None: ...
 
 
+@runtime_checkable
+class Classifier(Protocol):
+    """A supervised model. Column `k` of its result is the probability of class `k`."""
+
+    def probabilities(self, x: FloatArray) -> FloatArray: ...
+
+
 class Network(LightningModule):
     """A model trained by Lightning. It logs `train_loss` and `val_loss` once per epoch."""
 
@@ -55,6 +63,19 @@ class Network(LightningModule):
 
     def encode(self, x: torch.Tensor) -> torch.Tensor:
         raise NotImplementedError
+
+    def prepare(self, train: Rows) -> None:
+        """Set up whatever depends on the training rows, before the first epoch."""
+
+    def prototypes(self) -> FloatArray | None:
+        """Latent points to cluster in place of the windows' own, if the model has such."""
+        return None
+
+    def figures(self, x: FloatArray) -> Arrays:
+        """What the report draws for this model, given a few held-out rows."""
+        if hasattr(self, "reconstruct"):
+            return {"original": x, "reconstructed": self.infer(self.reconstruct, x)}
+        return {}
 
     def configure_optimizers(self) -> Any:
         return torch.optim.Adam(self.parameters(), lr=self.settings.lr)
@@ -86,12 +107,14 @@ class Architecture:
     """One value of `--arch`: how to build the model, what it reads, and its default settings.
 
     `options` validates the config's `model` section. `defaults` override those of `Config`.
+    `features` are its inputs unless the config names others; without any it reads raw beats.
     """
 
     summary: str
     citation: str
     build: Callable[[Config, Shape], Model]
     inputs: Literal["beats", "features"]
+    features: tuple[str, ...] = ()
     options: type[Section] = Section
     supervised: bool = False
     online: bool = False

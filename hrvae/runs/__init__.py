@@ -1,0 +1,1 @@
+"""Running folds, and everything around a run: its folder, prediction, tracking and sweeps."""
