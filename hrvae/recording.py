@@ -49,6 +49,7 @@ class Recording:
 
     Interval `i` lasts `rr_ms[i]` and ends at `end_s[i]`. `follows_gap[i]` says that beats are
     missing before it, so it is no neighbour of interval `i - 1`; it is False for the first.
+    `doubtful[i]`, where given, says that the device or the detector does not trust it.
     Skin conductance (`eda`) is in microsiemens. `notes` are facts about the reading that the
     user should know, and never hold names or birth dates from a file's header.
     """
@@ -66,6 +67,7 @@ class Recording:
     started_at: datetime | None = None
     labels: tuple[Span, ...] = ()
     notes: tuple[str, ...] = ()
+    doubtful: BoolArray | None = None
 
     @property
     def duration_s(self) -> float:
