@@ -31,7 +31,7 @@ _KINDS = {
     "time": r"(.* )?(time|times|timestamps?|datetime|date|elapsed|zeit|temps|tiempo)( .*)?|t|ts|",
     "rr": r"(.* )?(rr|r r|rri|rris|rrs|ibi|ibis|nn|nni|ppi|pp|rrdata|(rr|inter ?beat ?)?intervals?"
     r"|heart period)( .*)?",
-    "ecg": r"(.* )?(ecg|ekg|lead)( .*)?|(ml)?i{1,3}",
+    "ecg": r"(.* )?(ecg|ekg|lead)( .*)?|(ml ?)?i{1,3}|mcl|av[rlf]",
     "ppg": r"(.* )?(ppg|bvp|pleth)( .*)?",
     "eda": r"(.* )?(eda|gsr|skin conductance)( .*)?",
     "bpm": r"(.* )?(hr|bpm|heart ?rate|pulse)( .*)?",

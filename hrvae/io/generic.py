@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from hrvae.config import ReadConfig
 from hrvae.errors import HrvaeError
 from hrvae.io import units
 from hrvae.io.cells import is_value
+from hrvae.io.channels import WAVES, with_signals
 from hrvae.io.columns import (
     SECONDS_PER,
     Clock,
@@ -19,12 +21,15 @@ from hrvae.io.columns import (
     read_stamps,
     unit_of,
 )
-from hrvae.io.intervals import BLANK, from_beat_times, from_intervals, from_resampled
+from hrvae.io.intervals import from_beat_times, from_intervals, from_resampled
 from hrvae.io.samples import from_stamps
 from hrvae.io.tables import Table
 from hrvae.recording import FloatArray, Recording, Signal
 
-_WAVES = ("ecg", "ppg", "eda")
+_SUMMARIES = (
+    "its rows are summaries of whole measurements, not successive beats. "
+    "Export the RR intervals themselves."
+)
 
 
 def read_columns(table: Table, options: ReadConfig) -> Recording:
@@ -37,11 +42,11 @@ def read_columns(table: Table, options: ReadConfig) -> Recording:
         )
     index = _choose(table, kinds, options)
     time = _time_column(table, kinds, index)
-    kind = kinds[index] if kinds[index] in (*_WAVES, "rr", "beats") else None
+    kind = kinds[index] if kinds[index] in (*WAVES, "rr", "beats") else None
     values = table.numbers(index)
     if kind is None and not units.is_rising(values) and _is_ecg(table, time, values, options):
         kind = "ecg"
-    if kind in _WAVES:
+    if kind in WAVES:
         recording = _read_wave(table, index, kind, time, options)
     elif kind != "rr" and (stamps := read_stamps(table, index)):
         recording = replace(from_beat_times(stamps.times_s), started_at=stamps.started_at)
@@ -78,6 +83,8 @@ def _choose(table: Table, kinds: list[str | None], options: ReadConfig) -> int:
     filled = [i for i in range(len(kinds)) if is_value(table.first(i))]
     if not filled:
         raise HrvaeError("it holds no column of numbers. Export RR intervals or an ECG.")
+    if sum(bool(re.search("avnn|sdnn|rmssd|pnn", name, re.I)) for name in table.header) > 1:
+        raise HrvaeError(_SUMMARIES)
     if "bpm" in kinds and not np.mean(table.numbers(kinds.index("bpm")) > 280) > 0.5:
         raise HrvaeError(
             "it holds heart rate in bpm, from which beat-to-beat intervals cannot be recovered. "
@@ -191,16 +198,10 @@ def _interval_clock(table: Table, time: int, rr_ms: FloatArray) -> Clock | None:
     for scale in scales:
         if 0.04 < step * scale < 30:
             if np.mean(np.diff(known) * scale > 30) > 0.25:
-                raise HrvaeError(
-                    "its rows lie far apart, so they are summaries and not successive beats. "
-                    "Export RR intervals."
-                )
+                raise HrvaeError(_SUMMARIES)
             return stamps or numeric_clock(values * scale)
     if step * scales[0] >= 30 and len(scales) == 1:
-        raise HrvaeError(
-            "its rows lie far apart, so they are summaries and not successive beats. "
-            "Export RR intervals."
-        )
+        raise HrvaeError(_SUMMARIES)
     return None
 
 
@@ -241,10 +242,4 @@ def _read_wave(
             f"it holds {kind.upper()} samples, but neither their rate nor times in a known unit. "
             "Give the rate with --sampling-rate HZ."
         )
-    return replace(
-        BLANK,
-        ecg=signal if kind == "ecg" else None,
-        ppg=signal if kind == "ppg" else None,
-        eda=signal if kind == "eda" else None,
-        started_at=clock.started_at if clock else None,
-    )
+    return replace(with_signals({kind: signal}), started_at=clock.started_at if clock else None)

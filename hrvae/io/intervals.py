@@ -25,18 +25,25 @@ def from_intervals(
     stamps_s: FloatArray | None = None,
     doubtful: BoolArray | None = None,
     exact: bool = False,
+    late_s: float = _ARRIVAL_GAP_S,
 ) -> Recording:
-    """Intervals as stored. `stamps_s` mark their ends if `exact`, else also starts or arrival."""
+    """Intervals as stored.
+
+    `stamps_s` mark their ends if `exact`. Otherwise they may also mark their starts, or their
+    arrival up to `late_s` after the beat.
+    """
     kept = rr_ms > 0
     if stamps_s is not None:
         kept &= np.isfinite(stamps_s)
     _require(kept.sum())
     rr_s = rr_ms[kept] / 1000
     check_duration(rr_s.sum())
+    after_hole = np.diff(np.flatnonzero(kept)) > 1
     if stamps_s is None:
-        end_s, follows_gap = np.cumsum(rr_s), np.diff(np.flatnonzero(kept)) > 1
+        end_s, follows_gap = np.cumsum(rr_s), after_hole
     else:
-        end_s, follows_gap = _place(rr_s, stamps_s[kept], exact)
+        end_s, follows_gap = _place(rr_s, stamps_s[kept], exact, late_s)
+        follows_gap |= after_hole & exact
     lost = kept.size - kept.sum()
     return replace(
         BLANK,
@@ -87,7 +94,9 @@ def from_resampled(times_s: FloatArray, rr_ms: FloatArray) -> Recording:
     return replace(from_beat_times(np.concatenate(runs)), beat_source="resampled", notes=(note,))
 
 
-def _place(rr_s: FloatArray, stamps_s: FloatArray, exact: bool) -> tuple[FloatArray, BoolArray]:
+def _place(
+    rr_s: FloatArray, stamps_s: FloatArray, exact: bool, late_s: float
+) -> tuple[FloatArray, BoolArray]:
     _check_order(stamps_s, slack_s=_MAX_BEAT_S)
     steps_s = np.diff(stamps_s)
     as_ends, as_starts = (
@@ -101,7 +110,7 @@ def _place(rr_s: FloatArray, stamps_s: FloatArray, exact: bool) -> tuple[FloatAr
     # A packet can be late but never early, so the least delay still to come is time really lost.
     elapsed_s = np.cumsum(rr_s)
     lost_s = np.minimum.accumulate((stamps_s - elapsed_s)[::-1])[::-1]
-    return elapsed_s + lost_s - min(0.0, lost_s[0]), np.diff(lost_s) > _ARRIVAL_GAP_S
+    return elapsed_s + lost_s - min(0.0, lost_s[0]), np.diff(lost_s) > late_s
 
 
 def _check_order(times_s: FloatArray, slack_s: float) -> None:

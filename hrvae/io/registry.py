@@ -10,7 +10,22 @@ import numpy as np
 from hrvae.config import ReadConfig
 from hrvae.errors import HrvaeError
 from hrvae.io import limits
-from hrvae.io.formats import empatica, rr_text, table
+from hrvae.io.formats import (
+    apple_ecg,
+    edf,
+    empatica,
+    firstbeat,
+    fit,
+    hrv_logger,
+    movesense,
+    opensignals,
+    polar_flow,
+    polar_hrm,
+    polar_logger,
+    rr_text,
+    table,
+    wfdb,
+)
 from hrvae.io.source import Source
 from hrvae.recording import Recording
 
@@ -25,6 +40,17 @@ class Reader(Protocol):
 
 # The first to recognise a file reads it, so the general readers come last.
 READERS: dict[str, Reader] = {
+    "fit": fit,
+    "edf": edf,
+    "wfdb": wfdb,
+    "opensignals": opensignals,
+    "polar-hrm": polar_hrm,
+    "polar-sensor-logger": polar_logger,
+    "polar-flow": polar_flow,
+    "hrv-logger": hrv_logger,
+    "firstbeat": firstbeat,
+    "movesense": movesense,
+    "apple-watch-ecg": apple_ecg,
     "empatica-e4": empatica,
     "rr-text": rr_text,
     "table": table,

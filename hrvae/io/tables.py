@@ -131,6 +131,12 @@ def parse_table(text: str, is_header: HeaderTest | None = None) -> Table:
     return Table((header + [""] * width)[:width], body, delimiter)
 
 
+def ini_section(text: str, name: str) -> str:
+    """The lines between `[name]` and the next heading."""
+    section = re.search(rf"\[{name}\][^\n]*\n([^\[]*)", text, re.I)
+    return section[1] if section else ""
+
+
 def split_line(line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]

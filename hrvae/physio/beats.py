@@ -43,6 +43,27 @@ def true_runs(mask: BoolArray) -> IntArray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def closed(mask: BoolArray, longest: int) -> BoolArray:
+    """The mask with its inner runs of False filled, up to `longest` long."""
+    filled = mask.copy()
+    for start, stop in true_runs(~mask):
+        if start > 0 and stop < mask.size and stop - start <= longest:
+            filled[start:stop] = True
+    return filled
+
+
+def bridged(values: FloatArray, rate_hz: float) -> FloatArray:
+    """The samples with holes of up to 20 ms filled in, which are too short to hide a beat."""
+    holes = true_runs(~np.isfinite(values))
+    short = holes[holes[:, 1] - holes[:, 0] <= max(1, 0.02 * rate_hz)]
+    filled = values.copy() if short.size else values
+    for start, stop in short[(short[:, 0] > 0) & (short[:, 1] < values.size)]:
+        filled[start - 1 : stop + 1] = np.linspace(
+            values[start - 1], values[stop], stop - start + 2
+        )
+    return filled
+
+
 def live_stretches(values: FloatArray, rate_hz: float, shortest_s: float) -> list[slice]:
     """Stretches that were recorded and not flat, so that no filter runs across a gap."""
     live = np.isfinite(values)

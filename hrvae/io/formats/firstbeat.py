@@ -1,0 +1,33 @@
+"""Firstbeat: a semicolon table beneath a few lines about the person, or an .sdf file."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from hrvae.config import ReadConfig
+from hrvae.io.cells import parse_datetime
+from hrvae.io.columns import find_column
+from hrvae.io.intervals import from_intervals
+from hrvae.io.source import Source
+from hrvae.io.tables import ini_section, parse_table
+from hrvae.io.units import intervals_ms
+from hrvae.recording import Recording
+
+_HEADER = re.compile(r"^\W*rr[^\n;,\t]*[;,\t][^\n]*(arti?e?fact|corrected)|\[custom1\]", re.M)
+_START = re.compile(r"start ?time\W+(\d\d?\.\d\d?\.\d{4})\W+(\d\d?)[:.](\d\d)[:.](\d\d)")
+
+
+def recognises(source: Source) -> bool:
+    is_sdf = "[header]" in source.head and "starttime" in source.head
+    return is_sdf or bool(_HEADER.search(source.head))
+
+
+def read(source: Source, options: ReadConfig) -> Recording:
+    table = parse_table(ini_section(source.text, "custom1") or source.text)
+    # The first column is as measured; the others are Firstbeat's own corrections.
+    index = find_column(table.header, options.column) if options.column else 0
+    recording = from_intervals(intervals_ms(table.numbers(index), None, options))
+    start = _START.search(source.head)
+    started_at = parse_datetime("{} {}:{}:{}".format(*start.groups())) if start else None
+    return replace(recording, started_at=started_at)

@@ -1,0 +1,113 @@
+"""PhysioNet's WFDB: a header, its signal files, and beat annotations beside them."""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hrvae.config import ReadConfig
+from hrvae.errors import HrvaeError
+from hrvae.io.channels import choose_channels, with_signals
+from hrvae.io.intervals import from_beat_times
+from hrvae.io.limits import check_samples
+from hrvae.io.merge import merge_recordings
+from hrvae.io.source import Source, damaged
+from hrvae.recording import Recording, Signal
+
+# Reviewed annotations first, then those of detectors.
+_ANNOTATORS = (".atr", ".ari", ".ecg", ".qrs", ".wqrs", ".sqrs", ".gqrs", ".xqrs")
+_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+
+
+def recognises(source: Source) -> bool:
+    suffix = source.path.suffix.lower()
+    if source.head and suffix != ".dat":
+        return suffix == ".hea" or (suffix in _ANNOTATORS and source.magic.endswith(b"\0\0"))
+    return suffix in _ANNOTATORS or f"{source.stem.lower()}.hea" in source.siblings()
+
+
+def read(source: Source, options: ReadConfig) -> Recording:
+    beside = source.siblings()
+    header = beside.get(f"{source.stem.lower()}.hea")
+    lines = [line.split() for line in (header.text if header else "").split("\n")]
+    lines = [line for line in lines if line and not line[0].startswith("#")]
+    names = [line[0].lower() for line in lines[1:]]
+    # wfdb sees only copies under names of our own, so no header can lead it to another
+    # folder or to the network.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        damaged("WFDB record"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        record = Path(folder, "record")
+        if lines:
+            _write_header(record, lines, names)
+        is_signal = source.path.name.lower() in names or source.path.suffix.lower() == ".dat"
+        if source.path.suffix.lower() != ".hea" and not is_signal:
+            return _read_annotations(record, source, options)
+        stem = source.stem.lower()
+        marks = [beside[stem + end] for end in _ANNOTATORS if stem + end in beside]
+        marks = [] if is_signal else [file for file in marks if file.path.name.lower() not in names]
+        parts = [_read_annotations(record, file, options) for file in marks[:1]]
+        try:
+            parts.append(_read_signals(record, lines, [beside.get(n) for n in names], options))
+        except HrvaeError:
+            if not parts or options.column:
+                raise
+        return merge_recordings(parts)
+
+
+def _write_header(record: Path, lines: list[list[str]], names: list[str]) -> None:
+    first, *rest = lines
+    if "/" in first[0]:
+        # Segments are records of their own. Annotations need only the rate from this one.
+        first, rest = [first[0], "0", *first[2:]], []
+    copy = [["record", *first[1:]]]
+    copy += [[f"s{names.index(line[0].lower())}.dat", *line[1:]] for line in rest]
+    text = "".join(" ".join(line) + "\n" for line in copy)
+    record.with_suffix(".hea").write_text(text, "ascii", "ignore")
+
+
+def _read_annotations(record: Path, source: Source, options: ReadConfig) -> Recording:
+    import wfdb
+
+    record.with_suffix(".ann").write_bytes(source.read())
+    marks = wfdb.rdann(str(record), "ann")
+    rate_hz = options.sampling_rate or marks.fs
+    if not rate_hz:
+        raise HrvaeError(
+            f"its annotations state no sampling rate. Put {source.stem}.hea beside it, "
+            "or give the rate with --sampling-rate HZ."
+        )
+    is_beat = np.isin(np.array(marks.symbol, str), _BEAT_SYMBOLS)
+    return from_beat_times(marks.sample[is_beat] / rate_hz)
+
+
+def _read_signals(
+    record: Path, lines: list[list[str]], files: list[Source | None], options: ReadConfig
+) -> Recording:
+    import wfdb
+
+    if not lines or "/" in lines[0][0]:
+        raise HrvaeError("it has no header with signals of its own. Name one segment's .hea file.")
+    header = wfdb.rdheader(str(record))
+    chosen = choose_channels([name or "" for name in header.sig_name or []], options)
+    signals = {}
+    for kind, index in chosen.items():
+        file, copy = files[index], record.with_name(header.file_name[index])
+        if file is None:
+            raise HrvaeError("the signal file that its header names is not beside it. Add it.")
+        check_samples((header.sig_len or 0) * header.samps_per_frame[index])
+        if not copy.exists():
+            copy.write_bytes(file.read())
+        # Without smooth_frames, a signal with several samples per frame keeps its own rate.
+        channel = wfdb.rdrecord(str(record), channels=[index], smooth_frames=False)
+        rate_hz = float(header.fs * header.samps_per_frame[index])
+        if kind != "eda":
+            rate_hz = options.sampling_rate or rate_hz
+        signals[kind] = Signal(channel.e_p_signal[0], rate_hz)
+    return replace(with_signals(signals), started_at=header.base_datetime)
