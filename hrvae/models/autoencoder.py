@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal
 
 import torch
@@ -57,9 +58,10 @@ class Autoencoder(Network):
         super().__init__(config)
         self.net = net
         self.loss = loss
-        # A diverged run must show its NaN, which the default strategy would drop.
-        self.train_loss = MeanMetric(nan_strategy="disable")
-        self.val_loss = MeanMetric(nan_strategy="disable")
+        # A diverged run must show its NaN. The default strategy drops it, and "disable" also
+        # ignores the weights.
+        self.train_loss = MeanMetric(nan_strategy=math.nan)
+        self.val_loss = MeanMetric(nan_strategy=math.nan)
 
     def encode(self, x: torch.Tensor) -> torch.Tensor:
         return self.net.encode(x)

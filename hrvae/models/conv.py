@@ -19,6 +19,8 @@ from hrvae.models.autoencoder import (
     dense,
 )
 from hrvae.models.base import Architecture, Shape
+from hrvae.models.kernels.conv import kernels
+from hrvae.models.kernels.module import autoencoder
 
 FIRST_POOL = 3
 
@@ -86,7 +88,8 @@ def _upsample(x: torch.Tensor, length: int) -> torch.Tensor:
 
 def build(config: Config, shape: Shape) -> Autoencoder:
     options = ConvOptions.model_validate(config.model)
-    return Autoencoder(config, ConvNet(shape.width, options), options.loss)
+    net = ConvNet(shape.width, options)
+    return autoencoder(config, net, options.loss, kernels(net.lengths, net.relu_ends))
 
 
 ARCHITECTURE = Architecture(

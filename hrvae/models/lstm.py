@@ -17,6 +17,8 @@ from hrvae.models.autoencoder import (
     dense,
 )
 from hrvae.models.base import Architecture, Shape
+from hrvae.models.kernels.lstm import kernels
+from hrvae.models.kernels.module import autoencoder
 
 
 class LstmOptions(AutoencoderOptions):
@@ -78,7 +80,7 @@ class LstmNet(EncoderDecoder):
 
 def build(config: Config, shape: Shape) -> Autoencoder:
     options = LstmOptions.model_validate(config.model)
-    return Autoencoder(config, LstmNet(shape.width, options), options.loss)
+    return autoencoder(config, LstmNet(shape.width, options), options.loss, kernels(shape.width))
 
 
 ARCHITECTURE = Architecture(

@@ -1,0 +1,186 @@
+"""Both paths of both autoencoders, with the plain one as the oracle for the fused one."""
+
+import copy
+
+import numpy as np
+import pytest
+import torch
+from lightning.pytorch.callbacks import LambdaCallback
+
+from hrvae.config import Config
+from hrvae.data.datamodule import Rows
+from hrvae.errors import HrvaeError
+from hrvae.models import conv, lstm
+from hrvae.models.autoencoder import LOSSES
+from hrvae.models.base import Shape
+from hrvae.models.kernels import module
+from hrvae.runs.training import train_network
+
+BUILDERS = {"conv": conv.build, "lstm": lstm.build}
+
+both_models = pytest.mark.parametrize("arch", BUILDERS)
+both_paths = pytest.mark.parametrize("fast", [True, False], ids=["fused", "plain"])
+many_shapes = pytest.mark.parametrize(
+    ("arch", "width", "options"),
+    [
+        ("conv", 30, {}),
+        ("conv", 30, {"loss": "mse", "ends": "relu", "channels": [8] * 6}),
+        ("conv", 5, {"latent": 4}),
+        ("conv", 47, {"latent": 3, "channels": [3, 5, 7, 2, 1, 9]}),
+        ("conv", 8, {"latent": 1, "loss": "mse"}),
+        ("lstm", 30, {}),
+        ("lstm", 5, {"loss": "mse", "hidden": 1, "latent": 1}),
+        ("lstm", 47, {"loss": "mse", "hidden": 7, "latent": 5}),
+    ],
+)
+
+
+def build(arch, width=30, options=None, seed=0, **train):
+    torch.manual_seed(seed)
+    config = Config(model=options or {}, train=train)
+    return BUILDERS[arch](config, Shape(tuple(map(str, range(width))), 0))
+
+
+def with_biases(network):
+    """Fresh biases are zero, which would hide one that is misplaced."""
+    with torch.no_grad():
+        for name, parameter in network.named_parameters():
+            if name.endswith("bias"):
+                parameter += 0.2 * torch.rand_like(parameter)
+    return network
+
+
+def windows(n, width=30, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(n, 1)) + 0.3 * rng.normal(size=(n, width))
+
+
+def tensor(x):
+    return torch.tensor(x, dtype=torch.float32)
+
+
+def fit(network, epochs, **arguments):
+    train, validation = (Rows(x, np.full(len(x), -1)) for x in (windows(149), windows(45, seed=1)))
+    config = Config(epochs=epochs, train=network.settings)
+    return train_network(network, config, train, validation, seed=0, **arguments)
+
+
+def assert_same_gradients(network, x):
+    loss = LOSSES[network.loss](network.net(x), x)
+    expected = torch.autograd.grad(loss, list(network.parameters()))
+    assert network.configure_optimizers().step(lambda: None, x) == pytest.approx(loss.item(), 1e-5)
+    assert expected[0].any()
+    for parameter, grad in zip(network.parameters(), expected, strict=True):
+        torch.testing.assert_close(parameter.grad, grad, rtol=0, atol=1e-4 * grad.abs().max())
+
+
+@many_shapes
+def test_kernels_give_torchs_outputs(arch, width, options):
+    network, x = with_biases(build(arch, width, options)), tensor(windows(37, width))
+    with torch.no_grad():
+        torch.testing.assert_close(network.encode(x), network.net.encode(x))
+        torch.testing.assert_close(network.reconstruct(x), network.net(x))
+
+
+@many_shapes
+@pytest.mark.parametrize("rows", [3, 37, 64])
+def test_kernels_give_autograds_gradients(arch, width, options, rows):
+    assert_same_gradients(with_biases(build(arch, width, options)), tensor(windows(rows, width)))
+
+
+def test_equal_maxima_in_a_pool_share_one_gradient():
+    flat_windows = tensor(windows(20, width=1)).expand(-1, 30)
+    assert_same_gradients(with_biases(build("conv")), flat_windows)
+
+
+@both_models
+@pytest.mark.parametrize(("loss", "batch_size"), [("mae", 64), ("mse", 21)])
+def test_both_paths_learn_the_same_weights(arch, loss, batch_size, monkeypatch):
+    monkeypatch.setattr(module, "UPDATES_PER_STEP", 2)
+    fused, plain = (
+        build(arch, options={"loss": loss}, batch_size=batch_size, fast=fast)
+        for fast in (True, False)
+    )
+    history, expected = fit(fused, 3), fit(plain, 3)
+    assert history["val_loss"][-1] < history["val_loss"][0]
+    for name in ("train_loss", "val_loss"):
+        assert history[name] == pytest.approx(expected[name], rel=1e-4)
+    torch.testing.assert_close(fused.arrays(), plain.arrays(), rtol=0, atol=2e-5)
+
+
+@both_paths
+def test_logged_losses_are_means_over_rows(fast):
+    network = build("conv", lr=1e-12, fast=fast)
+    history = fit(network, 1)
+    for name, x in (("train_loss", windows(149)), ("val_loss", windows(45, seed=1))):
+        error = np.abs(network.infer(network.reconstruct, x) - x).mean()
+        assert history[name] == pytest.approx([error], rel=1e-5)
+
+
+@both_models
+@both_paths
+def test_a_resumed_run_ends_on_the_same_bits(arch, fast, tmp_path):
+    def save_first_epoch(trainer, _):
+        if trainer.current_epoch == 0:
+            trainer.save_checkpoint(tmp_path / "first.ckpt", weights_only=False)
+
+    whole, resumed = build(arch, fast=fast), build(arch, seed=1, fast=fast)
+    history = fit(whole, 3, callbacks=[LambdaCallback(on_train_epoch_end=save_first_epoch)])
+    assert fit(resumed, 3, checkpoint=tmp_path / "first.ckpt") == history
+    np.testing.assert_equal(resumed.arrays(), whole.arrays())
+
+
+@both_models
+def test_divergence_shows_in_the_loss(arch):
+    with pytest.raises(HrvaeError, match="diverged"):
+        fit(build(arch, lr=1e12), 3)
+
+
+@both_models
+def test_weights_move_between_the_paths(arch):
+    fused, plain, x = build(arch, seed=1), build(arch, fast=False), windows(20)
+    assert not np.allclose(fused.latent(x), plain.latent(x))
+    fused.restore(plain.arrays())
+    np.testing.assert_allclose(fused.latent(x), plain.latent(x), atol=1e-5)
+
+
+@both_models
+def test_a_windows_latent_does_not_depend_on_its_neighbours(arch):
+    network, x = build(arch), windows(40)
+    expected = network.latent(x)
+    x[6] = np.nan
+    np.testing.assert_array_equal(network.latent(x[5:])[2:], expected[7:])
+    assert np.isnan(network.latent(x)[6]).all()
+    assert network.latent(x[:0]).shape == (0, 2)
+
+
+@both_models
+def test_a_copy_computes_with_its_own_weights(arch):
+    network, x = build(arch), windows(20)
+    before = network.latent(x)
+    changed = with_biases(copy.deepcopy(network))
+    np.testing.assert_allclose(changed.latent(x), changed.infer(changed.net.encode, x), atol=1e-5)
+    np.testing.assert_array_equal(network.latent(x), before)
+
+
+@both_models
+def test_the_fused_module_stays_differentiable(arch):
+    x = tensor(windows(4)).requires_grad_()
+    build(arch).reconstruct(x).sum().backward()
+    assert x.grad.any()
+
+
+@both_models
+def test_kernels_refuse_windows_of_another_width(arch):
+    with pytest.raises(ValueError, match="rows of 30"):
+        build(arch).latent(windows(4, width=31))
+
+
+@pytest.mark.parametrize(
+    "train",
+    [{"fast": False}, {"accelerator": "gpu"}, {"devices": 2}, {"precision": "64-true"}],
+    ids=str,
+)
+def test_other_settings_take_the_plain_path(train):
+    assert isinstance(build("conv"), module.FusedAutoencoder)
+    assert not isinstance(build("conv", **train), module.FusedAutoencoder)
