@@ -1,0 +1,119 @@
+"""Training speed on one thread: hrvae against stock Lightning, and Keras with XLA if installed.
+
+    python -m experiments.bench.training
+
+Each figure is the CPU time of whole epochs, validation included, over the number of updates in
+them. The first epoch compiles and warms up, and is left out. If Keras is in another
+environment, set HRVAE_KERAS_PYTHON to that environment's interpreter.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from experiments.bench import stock
+from hrvae.config import Config, TrainConfig
+from hrvae.data.datamodule import Rows
+from hrvae.models import conv, lstm
+from hrvae.models.base import Shape
+from hrvae.runs.training import train_network
+
+TRAIN_ROWS, VALIDATION_ROWS, WIDTH, BATCH_SIZE = 5000, 1250, 30, 64
+SLOW_EPOCHS, FAST_EPOCHS = 3, 50
+
+BUILDERS = {"conv": conv.build, "lstm": lstm.build}
+COLUMNS = {
+    "stock_ms": "Stock Lightning",
+    "keras_xla_ms": "Keras with XLA",
+    "hrvae_ms": "hrvae",
+}
+
+
+def measure() -> list[dict[str, Any]]:
+    """For each model, the ms per update of `COLUMNS` (None without Keras) and the `speedup`."""
+    steps = np.random.default_rng(0).normal(size=(TRAIN_ROWS + VALIDATION_ROWS, WIDTH))
+    walks = steps.cumsum(axis=1).astype(np.float32)
+    train, validation = np.split(walks / walks.std(), [TRAIN_ROWS])
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+            return [_compare(arch, train, validation, Path(folder)) for arch in BUILDERS]
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _compare(arch: str, train: np.ndarray, validation: np.ndarray, folder: Path) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "model": arch,
+        "keras_xla_ms": _ms_per_update(_keras(arch, train, validation, folder)),
+        "stock_ms": _ms_per_update(_stock(arch, train, validation)),
+        "hrvae_ms": _ms_per_update(_hrvae(arch, train, validation, folder)),
+    }
+    return {**row, "speedup": row["stock_ms"] / row["hrvae_ms"]}
+
+
+def _ms_per_update(epoch_ends: list[float]) -> float | None:
+    if not epoch_ends:
+        return None
+    return 1000 * float(np.diff(epoch_ends).mean()) / math.ceil(TRAIN_ROWS / BATCH_SIZE)
+
+
+def _hrvae(arch: str, train: np.ndarray, validation: np.ndarray, folder: Path) -> list[float]:
+    config = Config(arch=arch, epochs=FAST_EPOCHS, train=TrainConfig(batch_size=BATCH_SIZE))
+    torch.manual_seed(0)
+    network = BUILDERS[arch](config, Shape(tuple(map(str, range(WIDTH))), TRAIN_ROWS))
+    ends: list[float] = []
+    train_network(
+        network,
+        config,
+        Rows(train, np.full(len(train), -1)),
+        Rows(validation, np.full(len(validation), -1)),
+        seed=0,
+        checkpoint=folder / f"{arch}.ckpt",
+        on_epoch=lambda: ends.append(time.process_time()),
+    )
+    return ends
+
+
+def _stock(arch: str, train: np.ndarray, validation: np.ndarray) -> list[float]:
+    torch.manual_seed(0)
+    ends: list[float] = []
+    stock.fit(
+        arch, train, validation, BATCH_SIZE, SLOW_EPOCHS, lambda: ends.append(time.process_time())
+    )
+    return ends
+
+
+def _keras(arch: str, train: np.ndarray, validation: np.ndarray, folder: Path) -> list[float]:
+    windows = folder / "windows.npz"
+    np.savez(windows, train=train, validation=validation)
+    python = os.environ.get("HRVAE_KERAS_PYTHON", sys.executable)
+    script = Path(__file__).with_name("keras_xla.py")
+    command = [python, "-P", script, arch, windows, BATCH_SIZE, SLOW_EPOCHS]
+    done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main() -> None:
+    print(f"| ms per update | {' | '.join(COLUMNS.values())} | Speed-up over stock |")
+    print("|---" + "|--:" * (len(COLUMNS) + 1) + "|")
+    for row in measure():
+        cells = ["not installed" if row[key] is None else f"{row[key]:.2f}" for key in COLUMNS]
+        print(f"| {row['model']} | {' | '.join(cells)} | {row['speedup']:.1f}x |")
+
+
+if __name__ == "__main__":
+    main()
