@@ -16,7 +16,8 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions may call."""
-    return njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return njit(**options)(function)
 
 
 def template(function: Callable[..., Any]) -> Any:
