@@ -21,11 +21,11 @@ from hrvae.physio.beats import Beats
 from hrvae.recording import BeatSource, Recording, Signal
 
 # Raise this with every change to what a detector returns, or cached beats outlive it.
-DETECTOR_VERSION = 0
+DETECTOR_VERSION = 1
 # A device's own intervals are sparse when they cover less of the recording than this.
 _DENSE = 0.9
 _MIN_TRUSTED_S = 5.0
-_MIN_TRUSTED_SHARE = 0.05
+_MIN_TRUSTED_SHARE = 0.1
 _SIGNAL_NAMES = {"ecg": "ECG", "ppg": "pulse wave"}
 _DEFAULTS = ReadConfig()
 
@@ -123,7 +123,7 @@ def _detected(recording: Recording, signal: Signal, options: ReadConfig) -> Reco
     beats = Beats(**cached("beats", key, names, partial(_detect, signal, method)))
     found = replace(recording, beat_source=kind, **vars(beats))
     recorded_s = np.isfinite(signal.values).sum() / signal.rate_hz
-    if _trusted_s(found) < max(_MIN_TRUSTED_S, min(_MIN_TRUSTED_SHARE * recorded_s, 600)):
+    if _trusted_s(found) < max(_MIN_TRUSTED_S, min(_MIN_TRUSTED_SHARE * recorded_s, 3600)):
         raise HrvaeError(
             f"its {_SIGNAL_NAMES[kind]} ({recorded_s:.0f} s at {signal.rate_hz:.4g} Hz) shows no "
             "regular heartbeats: it is noise, flat or too short. Check the sensor's contact, "

@@ -140,7 +140,7 @@ def _is_ecg(table: Table, time: int | None, values: FloatArray, options: ReadCon
     if time is None or values.size < 500:
         return False
     clock = _sample_clock(table, time)
-    return (
+    return bool(
         clock is not None
         and 0 < np.nanmax(clock.times_s) - np.nanmin(clock.times_s) < values.size / 50
     )

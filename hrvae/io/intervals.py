@@ -39,6 +39,7 @@ def from_intervals(
     rr_s = rr_ms[kept] / 1000
     check_duration(rr_s.sum())
     after_hole = np.diff(np.flatnonzero(kept)) > 1
+    end_s: FloatArray
     if stamps_s is None:
         end_s, follows_gap = np.cumsum(rr_s), after_hole
     else:
@@ -82,13 +83,14 @@ def from_resampled(times_s: FloatArray, rr_ms: FloatArray) -> Recording:
     # A spline through an artefact can swing towards zero, which would add a burst of beats.
     rate_hz = 1000 / np.maximum(rr_ms[kept], 200)
     steps_s = np.diff(times_s)
-    breaks = np.flatnonzero(steps_s > 1.5 * np.median(steps_s)) + 1
+    grid_s = max(float(np.median(steps_s)), 1e-6)
+    breaks = np.flatnonzero(steps_s > 1.5 * grid_s) + 1
     runs = []
     for time_s, hz in zip(np.split(times_s, breaks), np.split(rate_hz, breaks), strict=True):
         count = np.append(0, np.cumsum(np.diff(time_s) * (hz[1:] + hz[:-1]) / 2))
         runs += [np.interp(np.arange(int(count[-1]) + 1), count, time_s), np.array([np.nan])]
     note = (
-        f"The file holds RR resampled at {1 / max(np.median(steps_s), 1e-6):.3g} Hz. Beats were "
+        f"The file holds RR resampled at {1 / grid_s:.3g} Hz. Beats were "
         "rebuilt from it, so beat-to-beat measures such as RMSSD come out lower than the truth."
     )
     return replace(from_beat_times(np.concatenate(runs)), beat_source="resampled", notes=(note,))

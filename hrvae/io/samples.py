@@ -23,8 +23,8 @@ def from_stamps(times_s: FloatArray, values: FloatArray, rate_hz: float | None =
     if ticks.size < 3:
         raise HrvaeError("it holds too few timed samples. Check that the export is complete.")
     steps_s, counts = np.diff(times_s[ticks]), np.diff(ticks)
-    usual_s = np.median(steps_s)
-    slack_s = max(_MIN_GAP_S, usual_s / 2, 5 * np.quantile(abs(steps_s - usual_s), 0.9))
+    usual_s = float(np.median(steps_s))
+    slack_s = max(_MIN_GAP_S, usual_s / 2, 5 * float(np.quantile(abs(steps_s - usual_s), 0.9)))
     if usual_s <= 0 or steps_s.min() < -max(1.0, slack_s):
         raise HrvaeError(
             "its times run backwards. Sort the rows by time, and keep one recording in each file."

@@ -25,7 +25,8 @@ def contents(
     """The sessions that lie directly in a folder or archive, and the containers beside them."""
     with container.blamed():
         children = container.children()
-    files, containers = [], []
+    files: list[Source] = []
+    containers: list[Source] = []
     for child in children:
         try:
             with child.blamed():
@@ -74,7 +75,8 @@ def _is_passed_over(source: Source, ignore: Collection[Path]) -> bool:
 def _check_depth(source: Source) -> None:
     above = []
     while source.parent:
-        above.append(source := source.parent)
+        source = source.parent
+        above.append(source)
     if len(above) > MAX_FOLDER_DEPTH + 1:
         raise HrvaeError(f"it lies more than {MAX_FOLDER_DEPTH} folders deep. Move it up.")
     # Each level of archives within archives multiplies the expansion.

@@ -23,7 +23,8 @@ from hrvae.physio.beats import (
 )
 from hrvae.recording import BoolArray, FloatArray, IntArray, Signal
 
-METHODS = {"neurokit": "neurokit", "pan-tompkins": "pantompkins1985"}
+# NeuroKit2's name for each detector, and the band in Hz in which it does best.
+METHODS = {"neurokit": ("khamis2016", (8, 20)), "pan-tompkins": ("pantompkins1985", (5, 15))}
 MIN_RATE_HZ = 50
 
 # Blocks keep memory flat, and let the size and shape of a beat change with posture.
@@ -45,7 +46,7 @@ def detect_r_peaks(ecg: Signal, method: str = "neurokit") -> Beats:
     runs = []
     values = bridged(ecg.values, ecg.rate_hz)
     for stretch in live_stretches(values, ecg.rate_hz, shortest_s=4):
-        places, sound = _in_blocks(values[stretch], ecg.rate_hz, METHODS[method])
+        places, sound = _in_blocks(values[stretch], ecg.rate_hz, method)
         times_s = ecg.start_s + (stretch.start + places) / ecg.rate_hz
         # An odd beat among sound ones may be ectopic. A long row of them is noise, and a gap.
         for first, stop in true_runs(closed(sound, _MAX_ODD_BEATS)):
@@ -60,15 +61,16 @@ def _in_blocks(values: FloatArray, rate_hz: float, method: str) -> tuple[FloatAr
     places, sound, sign = [], [], 0.0
     for start, stop in pairwise(edges):
         first = max(0, start - overlap)
-        wave = _without_transients(
-            band_pass(values[first : stop + overlap], rate_hz, 0.5, 40), rate_hz
-        )
-        sign = _polarity(wave, rate_hz, sign)
-        peaks = _find_peaks(sign * wave, rate_hz, method)
+        wave = band_pass(values[first : stop + overlap], rate_hz, 0.5, 40)
+        wave = _without_transients(wave, rate_hz)
+        # The QRS band leaves out the T wave and most muscle noise, which would pull on the peak.
+        qrs = band_pass(wave, rate_hz, 3, 25)
+        sign = _polarity(qrs, rate_hz, sign)
+        peaks = _nearest_tops(sign * qrs, _find_beats(sign * wave, rate_hz, method), rate_hz)
         # A beat on the border is found by both blocks, perhaps a sample apart.
         own = (peaks + first >= start - 2) & (peaks + first < stop + 2)
-        places.append(first + refine_peaks(sign * wave, peaks[own]))
-        sound.append(_judge(wave, peaks, rate_hz)[own])
+        places.append(first + refine_peaks(sign * qrs, peaks[own]))
+        sound.append(_judge(qrs, peaks, rate_hz)[own])
     joined = np.concatenate(places)
     distinct = np.diff(joined, prepend=-np.inf) > _REFRACTORY_S * rate_hz
     return joined[distinct], np.concatenate(sound)[distinct]
@@ -87,40 +89,41 @@ def _without_transients(wave: FloatArray, rate_hz: float) -> FloatArray:
     return np.clip(wave / limit, -1, 1) if limit > 0 else np.zeros_like(wave)
 
 
-def _polarity(wave: FloatArray, rate_hz: float, before: float) -> float:
+def _polarity(qrs: FloatArray, rate_hz: float, before: float) -> float:
     """Which way the QRS points. Where R and S are alike, the choice before it stands."""
-    up, down = _extremes(band_pass(wave, rate_hz, 3, 40), rate_hz)
+    up, down = _extremes(qrs, rate_hz)
     if before and max(up, down) < 1.5 * min(up, down):
         return before
     return 1.0 if up >= down else -1.0
 
 
-def _find_peaks(wave: FloatArray, rate_hz: float, method: str) -> IntArray:
+def _find_beats(wave: FloatArray, rate_hz: float, method: str) -> IntArray:
     # Detectors skip their first moments, so they get a quiet run-up.
     pad = int(rate_hz)
-    padded = np.pad(wave, pad, mode="linear_ramp")
+    detector, band_hz = METHODS[method]
+    padded = band_pass(np.pad(wave, pad, mode="linear_ramp"), rate_hz, *band_hz)
     with warnings.catch_warnings(action="ignore"):
         import neurokit2
 
-        if method in ("pantompkins1985", "hamilton2002", "elgendi2010", "engzeemod2012"):
-            padded = band_pass(padded, rate_hz, 5, 15)
         try:
-            found = neurokit2.ecg_findpeaks(padded, rate_hz, method=method)["ECG_R_Peaks"]
+            found = neurokit2.ecg_findpeaks(padded, rate_hz, method=detector)["ECG_R_Peaks"]
         except (IndexError, ValueError):
             # NeuroKit2 fails so where there is no QRS at all.
             found = []
-    peaks = np.asarray(found, int) - pad
+    return np.asarray(found, int) - pad
+
+
+def _nearest_tops(wave: FloatArray, peaks: IntArray, rate_hz: float) -> IntArray:
     # Pan-Tompkins marks the end of the QRS, so the peak is sought further back than ahead.
     reach = np.arange(-round(0.12 * rate_hz), round(0.05 * rate_hz) + 1)
     peaks = np.unique(peaks + reach[snippets(wave, peaks, reach).argmax(axis=1)])
     return peaks[(peaks > 0) & (peaks < wave.size - 1)]
 
 
-def _judge(wave: FloatArray, peaks: IntArray, rate_hz: float) -> BoolArray:
+def _judge(qrs: FloatArray, peaks: IntArray, rate_hz: float) -> BoolArray:
     """Which peaks are beats. Noise has peaks too, but they differ and do not stand out."""
     if peaks.size < 3:
         return np.zeros(peaks.size, bool)
-    qrs = band_pass(wave, rate_hz, 3, 30)
     half = round(0.12 * rate_hz)
     shapes = unit_rows(snippets(qrs, peaks, np.arange(-half, half + 1)))
     likeness = shapes @ unit_rows(np.median(shapes, axis=0))
@@ -128,12 +131,8 @@ def _judge(wave: FloatArray, peaks: IntArray, rate_hz: float) -> BoolArray:
     steepness = uniform_filter1d(abs(np.gradient(qrs)), max(1, round(0.06 * rate_hz)))
     around = snippets(steepness, peaks, np.linspace(-rate_hz / 2, rate_hz / 2, 41).astype(int))
     contrast = steepness[peaks] / (np.median(around, axis=1) + 1e-12)
-    DEBUG.append((likeness, contrast))
     return (
         (likeness > _MIN_LIKENESS)
         & (median_filter(likeness, 11, mode="mirror") > _MIN_LOCAL_LIKENESS)
         & (median_filter(contrast, 11, mode="mirror") > _MIN_CONTRAST)
     )
-
-
-DEBUG = []

@@ -16,7 +16,7 @@ from hrvae.io.intervals import BLANK, from_intervals
 from hrvae.io.samples import from_stamps
 from hrvae.io.source import Source
 from hrvae.io.tables import parse_table
-from hrvae.recording import Recording, Signal
+from hrvae.recording import FloatArray, Recording, Signal
 
 _START = r'^"?(\d{9,10}(?:[.,]\d+)?|\d{4}-\d\d-\d\d[ t][\d:.+z]+)"?'
 _IBI_START = re.compile(_START + r'[,;\t ]+"?ibi\b.*', re.M | re.I)
@@ -51,7 +51,8 @@ def read(source: Source, options: ReadConfig) -> Recording:
 def _read_intervals(text: str) -> Recording:
     _, *parts = _IBI_START.split(text)
     started_at = _start(parts[0])
-    end_s, rr_s = [np.empty(0)], [np.empty(0)]
+    end_s: list[FloatArray] = [np.empty(0)]
+    rr_s: list[FloatArray] = [np.empty(0)]
     for start, body in zip(parts[0::2], parts[1::2], strict=True):
         if re.search(r"\d", body) and len((table := parse_table(body)).header) > 1:
             end_s.append(table.numbers(0) + (_start(start) - started_at).total_seconds())
