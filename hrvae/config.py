@@ -83,6 +83,7 @@ class ClusterConfig(Section):
     fit_on: Literal["validation", "development"] = "validation"
     components: int = Field(default=2, ge=1, le=20)
     covariance: Literal["full", "tied", "diag", "spherical"] = "tied"
+    ridge: float = Field(default=1e-3, ge=0)
     eps: float | None = Field(default=None, gt=0)
     min_samples: int = Field(default=10, ge=2)
     neighbours: int = Field(default=5, ge=1)
@@ -101,7 +102,7 @@ class Config(Section):
     validation_share: float = Field(default=0.25, gt=0, lt=1)
     epochs: int = Field(default=50, ge=1)
     clean: Literal["winsorise", "lipponen", "none"] = "winsorise"
-    scaling: Literal["person", "person-level", "window", "standard", "minmax"] = "person"
+    scaling: Literal["person", "person-log", "window", "standard", "minmax"] = "person"
     features: list[str] | None = None
     eda: bool = True
     select: int | None = Field(default=None, ge=1)
@@ -168,3 +169,14 @@ def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
             if not isinstance(value, Mapping):
                 section[key] = value
     return result
+
+
+def limited(settings: Mapping[str, Any] | None, *sections: str) -> Config:
+    """A config for a job that uses only the named sections, and refuses settings in others."""
+    values = merged(settings or {})
+    if others := [key for key in values if key not in sections]:
+        raise HrvaeError(
+            f"Bad configuration: {others[0]} has no effect here. "
+            f"Only these apply: {', '.join(sections)}."
+        )
+    return validated(Config, values)

@@ -88,6 +88,9 @@ class Skipped:
     path: str
     reason: str
 
+    def __str__(self) -> str:
+        return f"Skipped {self.path}: {self.reason}"
+
 
 @dataclass(frozen=True, eq=False)
 class Cohort:

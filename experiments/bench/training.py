@@ -74,7 +74,7 @@ def _ms_per_update(epoch_ends: list[float]) -> float | None:
 def _hrvae(arch: str, train: np.ndarray, validation: np.ndarray, folder: Path) -> list[float]:
     config = Config(arch=arch, epochs=FAST_EPOCHS, train=TrainConfig(batch_size=BATCH_SIZE))
     torch.manual_seed(0)
-    network = BUILDERS[arch](config, Shape(tuple(map(str, range(WIDTH))), TRAIN_ROWS))
+    network = BUILDERS[arch](config, Shape(tuple(map(str, range(WIDTH)))))
     ends: list[float] = []
     train_network(
         network,

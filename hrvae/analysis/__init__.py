@@ -1,0 +1,1 @@
+"""From a latent space to findings: clusters, their names, marker statistics and scores."""

@@ -1,0 +1,57 @@
+"""The `hrvae` command: parse, call, print. Commands import what they need when they run."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from hrvae.cli import data, recordings, results, training
+from hrvae.cli.console import guarded
+
+# `wandb agent` passes every setting as --key=value.
+_OPEN_ENDED = {"allow_extra_args": True, "ignore_unknown_options": True}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command(context_settings=_OPEN_ENDED)(guarded(training.fit))
+for _command in (
+    results.predict,
+    results.watch,
+    recordings.inspect,
+    recordings.features,
+    results.report,
+    results.compare,
+    training.audit,
+    training.sweep,
+):
+    app.command()(guarded(_command))
+app.add_typer(data.app, name="data")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"hrvae {version('hrvae')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _hrvae(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find mental stress in heartbeat recordings. A research tool, not a medical device.
+
+    Start with `hrvae fit`, which runs on simulated data.
+    """
+
+
+def main() -> None:
+    app(prog_name="hrvae")

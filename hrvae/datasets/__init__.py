@@ -1,0 +1,1 @@
+"""Named cohorts, a user's folder and the simulator."""

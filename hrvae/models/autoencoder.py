@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import Literal
 
 import torch
 from pydantic import Field
 from torch import nn
-from torchmetrics import MeanMetric
 
 from hrvae.config import Config, Section
 from hrvae.data.datamodule import Batch
@@ -58,10 +56,6 @@ class Autoencoder(Network):
         super().__init__(config)
         self.net = net
         self.loss = loss
-        # A diverged run must show its NaN. The default strategy drops it, and "disable" also
-        # ignores the weights.
-        self.train_loss = MeanMetric(nan_strategy=math.nan)
-        self.val_loss = MeanMetric(nan_strategy=math.nan)
 
     def encode(self, x: torch.Tensor) -> torch.Tensor:
         return self.net.encode(x)
@@ -78,9 +72,3 @@ class Autoencoder(Network):
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         x, _ = batch
         self.record("val_loss", LOSSES[self.loss](self.reconstruct(x), x), len(x))
-
-    def record(self, name: str, loss: torch.Tensor, rows: int) -> None:
-        """Add a mean loss over `rows` windows to the epoch's mean."""
-        mean = getattr(self, name)
-        mean.update(loss.detach(), rows)
-        self.log(name, mean, on_step=False, on_epoch=True, batch_size=rows, metric_attribute=name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, runtime_checkable
@@ -9,6 +10,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 import torch
 from lightning import LightningModule
+from torchmetrics import MeanMetric
 
 from hrvae.config import Config, Section
 from hrvae.data.datamodule import Rows
@@ -21,11 +23,10 @@ INFERENCE_ROWS = 8192
 
 @dataclass(frozen=True)
 class Shape:
-    """What a model must know of the data before it is built. The run folder stores it."""
+    """What a model must know of the data before it is built."""
 
     columns: tuple[str, ...]
-    n_train: int
-    n_classes: int = 0
+    n_classes: int = 2
 
     @property
     def width(self) -> int:
@@ -55,6 +56,10 @@ class Network(LightningModule):
     def __init__(self, config: Config) -> None:
         super().__init__()
         self.settings = config.train
+        # A diverged run must show its NaN, which the default strategy drops. "disable" would keep
+        # it, but ignores the weights.
+        self.train_loss = MeanMetric(nan_strategy=math.nan)
+        self.val_loss = MeanMetric(nan_strategy=math.nan)
 
     @property
     def rows_per_step(self) -> int:
@@ -73,9 +78,15 @@ class Network(LightningModule):
 
     def figures(self, x: FloatArray) -> Arrays:
         """What the report draws for this model, given a few held-out rows."""
-        if hasattr(self, "reconstruct"):
-            return {"original": x, "reconstructed": self.infer(self.reconstruct, x)}
+        if reconstruct := getattr(self, "reconstruct", None):
+            return {"original": x, "reconstructed": self.infer(reconstruct, x)}
         return {}
+
+    def record(self, name: str, loss: torch.Tensor, rows: int) -> None:
+        """Add a mean loss over `rows` windows to the epoch's mean."""
+        mean = getattr(self, name)
+        mean.update(loss.detach(), rows)
+        self.log(name, mean, on_step=False, on_epoch=True, batch_size=rows, metric_attribute=name)
 
     def configure_optimizers(self) -> Any:
         return torch.optim.Adam(self.parameters(), lr=self.settings.lr)
@@ -89,7 +100,7 @@ class Network(LightningModule):
         if was_training:
             self.eval()
         with torch.no_grad():
-            rows = torch.as_tensor(x, dtype=self.dtype).split(INFERENCE_ROWS)
+            rows = torch.as_tensor(x).to(self.dtype).split(INFERENCE_ROWS)
             parts = [function(part.to(self.device)).cpu() for part in rows]
         if was_training:
             self.train()

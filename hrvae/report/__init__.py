@@ -1,0 +1,1 @@
+"""Reads a run folder and draws it. Nothing here computes a result."""

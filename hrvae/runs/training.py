@@ -38,7 +38,9 @@ class Epochs(Callback):
         self.history: History = {"train_loss": [], "val_loss": []}
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        torch.manual_seed(self.seed * 1_000_003 + trainer.current_epoch + 1)
+        # Seeding every kind of device takes longer than a small epoch.
+        owner: Any = torch.default_generator if pl_module.device.type == "cpu" else torch
+        owner.manual_seed(self.seed * 1_000_003 + trainer.current_epoch + 1)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         for name, values in self.history.items():

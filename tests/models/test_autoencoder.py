@@ -38,7 +38,7 @@ many_shapes = pytest.mark.parametrize(
 def build(arch, width=30, options=None, seed=0, **train):
     torch.manual_seed(seed)
     config = Config(model=options or {}, train=train)
-    return BUILDERS[arch](config, Shape(tuple(map(str, range(width))), 0))
+    return BUILDERS[arch](config, Shape(tuple(map(str, range(width)))))
 
 
 def with_biases(network):

@@ -1,0 +1,3 @@
+from hrvae.cli import main
+
+main()

@@ -1,0 +1,133 @@
+"""Cluster latent points, and assign unseen points to the clusters."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import softmax
+from sklearn.cluster import DBSCAN, KMeans
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import silhouette_score
+from sklearn.mixture import GaussianMixture
+
+from hrvae.config import ClusterConfig
+from hrvae.recording import FloatArray, IntArray
+
+# DBSCAN and the silhouette compare every pair of points, so they see a sample.
+PAIRWISE_SAMPLE = 3000
+MIXTURE_SAMPLE = 20_000
+EPS_PERCENTILE = 90
+# A dense patch with a smaller share of the points is noise.
+CRUMB_SHARE = 0.02
+COLLAPSED_SD = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Gaussian clusters. `whiteners[k]` maps offsets from `means[k]` to unit variance."""
+
+    weights: FloatArray
+    means: FloatArray
+    whiteners: FloatArray
+
+    @property
+    def n_clusters(self) -> int:
+        return self.weights.size
+
+    def membership(self, z: FloatArray) -> FloatArray:
+        """The probability of each cluster, per point."""
+        if not self.n_clusters:
+            return np.empty((len(z), 0))
+        log_density = [
+            np.log(weight) + np.linalg.slogdet(w)[1] - (((z - mean) @ w) ** 2).sum(axis=1) / 2
+            for weight, mean, w in zip(self.weights, self.means, self.whiteners, strict=True)
+        ]
+        return np.asarray(softmax(np.column_stack(log_density), axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """Clustered points that vote on their nearest newcomers."""
+
+    points: FloatArray
+    cluster: IntArray
+    votes: IntArray
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.cluster.max()) + 1
+
+    def membership(self, z: FloatArray) -> FloatArray:
+        """The share of the votes that each cluster gets, per point."""
+        nearest = KDTree(self.points).query(z, k=list(range(1, int(self.votes) + 1)))[1]
+        return np.eye(self.n_clusters)[self.cluster[nearest]].mean(axis=1)
+
+
+Clusters = Mixture | Neighbours
+
+NO_CLUSTERS = Mixture(np.empty(0), np.empty(0), np.empty(0))
+
+
+def sample(n: int, most: int, seed: int) -> IntArray:
+    """Up to `most` of `n` row numbers, in order."""
+    return np.sort(np.random.default_rng(seed).permutation(n)[:most])
+
+
+def is_collapsed(z: FloatArray) -> bool:
+    """Whether the encoder gives every window the same code."""
+    return not np.isfinite(z).all() or bool(z.std(axis=0).max() < COLLAPSED_SD)
+
+
+def find_clusters(z: FloatArray, config: ClusterConfig, seed: int) -> Clusters:
+    if is_collapsed(z):
+        return NO_CLUSTERS
+    if config.method == "dbscan":
+        return _dbscan(z[sample(len(z), PAIRWISE_SAMPLE, seed)], config)
+    z = z[sample(len(z), MIXTURE_SAMPLE, seed)]
+    k = min(config.components, len(np.unique(z, axis=0)))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return _kmeans(z, k, seed) if config.method == "kmeans" else _gmm(z, k, config, seed)
+
+
+def _dbscan(z: FloatArray, config: ClusterConfig) -> Clusters:
+    if len(z) < config.min_samples:
+        return NO_CLUSTERS
+    reach = KDTree(z).query(z, k=config.min_samples)[0][:, -1]
+    eps = config.eps or max(float(np.percentile(reach, EPS_PERCENTILE)), COLLAPSED_SD)
+    found = DBSCAN(eps=eps, min_samples=config.min_samples).fit_predict(z)
+    ids, sizes = np.unique(found[found >= 0], return_counts=True)
+    kept = np.isin(found, ids[sizes >= CRUMB_SHARE * len(z)])
+    if not kept.any():
+        return NO_CLUSTERS
+    cluster = np.unique(found[kept], return_inverse=True)[1]
+    return Neighbours(z[kept], cluster, np.array(min(config.neighbours, kept.sum())))
+
+
+def _kmeans(z: FloatArray, k: int, seed: int) -> Mixture:
+    """K-means as equal, round Gaussians: the same boundaries, with a graded score."""
+    fitted = KMeans(k, n_init=5, random_state=seed).fit(z)
+    sd = max(np.sqrt(fitted.inertia_ / z.size), COLLAPSED_SD)
+    whiteners = np.tile(np.eye(z.shape[1]) / sd, (k, 1, 1))
+    return Mixture(np.full(k, 1 / k), fitted.cluster_centers_, whiteners)
+
+
+def _gmm(z: FloatArray, k: int, config: ClusterConfig, seed: int) -> Mixture:
+    ridge = config.ridge * z.var(axis=0).mean() + 1e-12
+    fitted = GaussianMixture(
+        k, covariance_type=config.covariance, reg_covar=ridge, n_init=3, random_state=seed
+    ).fit(z)
+    whiteners, width = fitted.precisions_cholesky_, z.shape[1]
+    if config.covariance in ("diag", "spherical"):
+        whiteners = whiteners.reshape(k, -1, 1) * np.eye(width)
+    return Mixture(fitted.weights_, fitted.means_, np.broadcast_to(whiteners, (k, width, width)))
+
+
+def silhouette(z: FloatArray, cluster: IntArray, seed: int) -> float:
+    """Mean silhouette of a sample: near 1 for distinct clusters, NaN with fewer than two."""
+    rows = sample(len(z), PAIRWISE_SAMPLE, seed)
+    if not 2 <= np.unique(cluster[rows]).size < rows.size:
+        return float("nan")
+    return float(silhouette_score(z[rows], cluster[rows]))

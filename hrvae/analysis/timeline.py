@@ -1,0 +1,110 @@
+"""From a model's probabilities to a person's timeline: smoothing, calls and episodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hrvae.config import Config
+from hrvae.data.scaling import person_means
+from hrvae.datasets.labels import map_label
+from hrvae.physio.windows import Windows
+from hrvae.recording import CALM, STRESS, UNKNOWN, BoolArray, FloatArray, IntArray, StrArray
+
+SCORE_DECIMALS = 4
+# Less signal than this cannot show that a person's heart rate holds steady.
+STEADY_FROM_S = 600.0
+
+
+class Calls(NamedTuple):
+    """Per window: the state's name, and a stress score that is NaN where it is unknown."""
+
+    predicted: StrArray
+    stress_score: FloatArray
+
+
+def is_stress(classes: Sequence[str]) -> BoolArray:
+    """Which classes count as stress: all but those whose name means calm."""
+    return np.array([map_label(name, {}) != CALM for name in classes])
+
+
+def smoothed(values: FloatArray, windows: Windows, span_s: float, causal: bool) -> FloatArray:
+    """The mean over windows that end within half of `span_s`, or only the earlier of them.
+
+    It knows times and nothing of labels, and stays within a recording.
+    """
+    if not span_s:
+        return values
+    result = np.empty(values.shape)
+    for rows in windows.recordings():
+        end_s = windows.end_s[rows]
+        first = np.searchsorted(end_s, end_s - span_s / 2 - 1e-6)
+        stop = np.searchsorted(end_s, end_s + (0 if causal else span_s / 2) + 1e-6)
+        total = np.insert(np.cumsum(values[rows], axis=0), 0, 0, axis=0)
+        result[rows] = ((total[stop] - total[first]).T / (stop - first)).T
+    return result
+
+
+def heart_rate_excess(windows: Windows) -> FloatArray:
+    """Heart rate above the person's own mean, in bpm. The rule calls stress above zero."""
+    bpm = windows.feature("mean_hr_bpm")
+    return bpm - person_means(bpm[:, None], windows.subject)[:, 0]
+
+
+def is_steady(windows: Windows, percent: float) -> BoolArray:
+    """Windows of people whose heart rate, over ten minutes or more, varies by under `percent`.
+
+    Scaling by a person's own mean and spread would blow such a calm recording up into two
+    states, and call half of it stress.
+    """
+    share = heart_rate_excess(windows) / windows.feature("mean_hr_bpm")
+    spread = np.sqrt(person_means(share[:, None] ** 2, windows.subject)[:, 0])
+    person = np.unique(windows.subject, return_inverse=True)[1]
+    return np.asarray(
+        (np.bincount(person, own_time_s(windows))[person] >= STEADY_FROM_S)
+        & (100 * spread < percent)
+    )
+
+
+def own_time_s(windows: Windows) -> FloatArray:
+    """The seconds that each window adds to those before it."""
+    seconds = windows.end_s - windows.start_s
+    for rows in windows.recordings():
+        seconds[rows][1:] = np.minimum(seconds[rows][1:], np.diff(windows.end_s[rows]))
+    return seconds
+
+
+def call_states(
+    probabilities: FloatArray,
+    windows: Windows,
+    classes: Sequence[str],
+    config: Config,
+    causal: bool = False,
+) -> Calls:
+    """Calls for all `windows`, from class probabilities for the usable ones.
+
+    A `causal` call uses no later window, as suits scores against a baseline.
+    """
+    usable, stress = windows[windows.usable], is_stress(classes)
+    probabilities = smoothed(probabilities, usable, config.smoothing_s, causal)
+    own = probabilities @ stress if not stress.all() else np.full(len(usable), np.nan)
+    two_states = tuple(classes) == (CALM, STRESS)
+    if two_states and config.steady_percent and not causal:
+        # Halving keeps the windows' order, and puts all of them on the calm side.
+        own = np.where(is_steady(usable, config.steady_percent), own / 2, own)
+    own = np.clip(own, 0, 1).round(SCORE_DECIMALS)
+    choice, score = np.full(len(windows), len(classes)), np.full(len(windows), np.nan)
+    choice[windows.usable] = own > 0.5 if two_states else probabilities.argmax(axis=1)
+    score[windows.usable] = own
+    return Calls(np.array([*classes, UNKNOWN])[choice], score)
+
+
+def episode_numbers(windows: Windows, predicted: StrArray) -> IntArray:
+    """Number each recording's unbroken stretches of one state, from 1."""
+    numbers = np.zeros(len(windows), dtype=int)
+    for rows in windows.recordings():
+        state = predicted[rows]
+        numbers[rows] = np.cumsum(np.append(True, state[1:] != state[:-1]))
+    return numbers

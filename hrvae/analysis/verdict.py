@@ -1,0 +1,114 @@
+"""Is there anything to believe? The answer, as numbers and in plain words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hrvae.analysis.markers import person_state_means
+from hrvae.physio.windows import Windows
+from hrvae.recording import BoolArray
+
+# Any split of a resting recording by heart rate finds a difference of a few percent.
+MIN_RISE_PERCENT = 5.0
+MIN_PEOPLE_SHARE = 0.25
+MIN_AGREEMENT = 0.4
+
+NO_STRUCTURE = "There is no stress structure to report"
+
+
+def structure(windows: Windows, stress: BoolArray, agreement: float) -> dict[str, Any]:
+    """Whether the states called in held-out windows are more than a cut through one cloud.
+
+    It uses no label. `reason` says which requirement failed, and is None if none did.
+    """
+    calm, stressed = person_state_means(windows.feature("mean_hr_bpm"), stress, windows.subject)
+    people = np.unique(windows.subject).size
+    rise = float(np.mean(100 * (stressed / calm - 1))) if calm.size else math.nan
+    reason = None
+    if stress.all() or not stress.any():
+        reason = "every window was put in the same state"
+    elif not np.isfinite(windows.feature("mean_hr_bpm")).any():
+        reason = "without a heart rate, the states cannot be checked"
+    elif calm.size < MIN_PEOPLE_SHARE * people:
+        reason = f"only {calm.size} of {people} people show two states"
+    elif rise < MIN_RISE_PERCENT:
+        reason = (
+            f"heart rate differs by {rise:.1f}% between the states, which is no more than it "
+            "wanders at rest"
+        )
+    elif agreement < MIN_AGREEMENT:
+        reason = f"the folds' models disagree on which windows are stress (kappa {agreement:.2f})"
+    return {
+        "found": reason is None,
+        "reason": reason,
+        "stress_share": float(stress.mean()) if stress.size else math.nan,
+        "people_with_both_states": calm.size,
+        "heart_rate_rise_percent": rise,
+        "fold_agreement_kappa": agreement,
+    }
+
+
+def verdict(metrics: Mapping[str, Any]) -> str:
+    """The run's finding in a few sentences, from its metrics."""
+    sentences = ["Simulated data."] if metrics["simulated"] else []
+    found = metrics["structure"]
+    if metrics["supervised"]:
+        sentences.append("This model learned from labels.")
+    elif found["found"]:
+        sentences.append(
+            f"Two states were found that look like stress and calm: in the one that fills "
+            f"{found['stress_share']:.0%} of the windows, the same person's heart rate is "
+            f"{found['heart_rate_rise_percent']:.0f}% higher."
+        )
+    else:
+        sentences.append(f"{NO_STRUCTURE}: {found['reason']}.")
+        if found["stress_share"]:
+            sentences.append("Do not read this run's calls as stress.")
+    if metrics["scores"]:
+        sentences += _against_labels(metrics)
+    elif found["found"]:
+        sentences.append(
+            "No labels of both states confirm this, and movement, posture or talking look the same."
+        )
+    if metrics["leak"]:
+        sentences.append(f"Leaky: {metrics['leak']}")
+    return " ".join(sentences)
+
+
+def percent(estimate: Mapping[str, Any]) -> str:
+    """An estimate as `83.0% (76.1-89.5)`."""
+    mean, low, high = (
+        math.nan if estimate[key] is None else 100 * estimate[key]
+        for key in ("mean", "low", "high")
+    )
+    if math.isnan(mean):
+        return "n/a"
+    return f"{mean:.1f}%" if math.isnan(low) else f"{mean:.1f}% ({low:.1f}-{high:.1f})"
+
+
+def _against_labels(metrics: Mapping[str, Any]) -> list[str]:
+    score, chance = metrics["scores"]["balanced_accuracy"], metrics["chance"]
+    where = "shuffled windows" if metrics["score_unit"] == "fold" else "people it never saw"
+    sentences = [
+        f"On {where}, balanced accuracy is {percent(score)}, with {metrics['coverage']:.0%} of "
+        "the labelled time scored."
+    ]
+    if not (score["mean"] if math.isnan(score["low"]) else score["low"]) > chance:
+        sentences.append(f"That is not clearly above chance ({chance:.0%}).")
+    if rule := metrics["heart_rate_rule"]:
+        lead = rule["model_minus_rule"]
+        compares = (
+            "beats" if lead["low"] > 0 else "is behind" if lead["high"] < 0 else "is level with"
+        )
+        if math.isnan(lead["low"]):
+            compares = "has too few held-out people or folds for a test against"
+        task = "On stress against calm, the" if len(metrics["classes"]) > 2 else "The"
+        sentences.append(
+            f"{task} model {compares} the plain heart-rate rule, which scores "
+            f"{rule['balanced_accuracy']['mean']:.1%}."
+        )
+    return sentences

@@ -1,0 +1,85 @@
+"""Results go to stdout; progress, notes and errors go to stderr."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from hrvae.errors import HrvaeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# File and subject names must not be able to steer the terminal.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def say(text: object = "") -> None:
+    typer.echo(_CONTROL.sub("?", str(text)))
+
+
+def tell(text: object) -> None:
+    typer.echo(_CONTROL.sub("?", str(text)), err=True)
+
+
+def say_table(rows: Iterable[Sequence[object]]) -> None:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def deliver(frame: pd.DataFrame, out: Path | None) -> None:
+    """Write a table as CSV to a new file, or to stdout."""
+    from hrvae.runs import files
+
+    if out is None:
+        typer.echo(files.to_csv(frame), nl=False)
+    else:
+        files.write_new(out, files.to_csv(frame))
+        tell(f"Wrote {len(frame)} rows to {out}")
+
+
+class _ToStderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the command's progress, and end bad input with one message and exit status 2."""
+    resumable = "resume" in command.__annotations__
+    advice = " Finished work is kept: add --resume and --out to go on." if resumable else ""
+
+    @wraps(command)
+    def run(*arguments: Any, **options: Any) -> None:
+        log, handler = logging.getLogger("hrvae"), _ToStderr()
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+        try:
+            command(*arguments, **options)
+        except HrvaeError as error:
+            tell(f"Error: {error}")
+            raise typer.Exit(2) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            remedy = "Check the path, its permissions and the free space."
+            tell(f"Error: {place}{error.strerror or error}. {remedy}{advice}")
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            tell(f"Stopped.{advice}")
+            raise typer.Exit(130) from None
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(logging.NOTSET)
+            log.propagate = True
+
+    return run

@@ -1,0 +1,84 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hrvae.errors import HrvaeError
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+Run = Annotated[Path, Argument(metavar="RUN", help="A folder that `hrvae fit` wrote.")]
+Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")]
+
+Arch = Annotated[
+    str | None,
+    _option(
+        "--arch",
+        "NAME",
+        "Without labels: vae (default), conv, lstm, som, kmeans. With labels: cnn, extra-trees, "
+        "rf, svm, svm-ovo, mlp, tree, naive-bayes, sgd, passive-aggressive, dummy, amf, arf, "
+        "hoeffding, hoeffding-adaptive.",
+    ),
+]
+Data = Annotated[
+    str | None,
+    _option("--data", "NAME|PATH", "Your folder, or a name from `data list`. Default: simulated."),
+]
+Labels = Annotated[
+    str | None, _option("--labels", "FILE", "A table of subject,start_s,end_s,label.")
+]
+LabelMap = Annotated[
+    list[str] | None,
+    _option("--label-map", "WORD=STATE", "What a label means: stress, calm or ignore. Repeatable."),
+]
+ConfigFile = Annotated[Path | None, _option("--config", "YAML", "Settings. Flags win over them.")]
+Set = Annotated[
+    list[str] | None,
+    _option("--set", "KEY=VALUE", "A setting from docs/reference.md. Repeatable."),
+]
+Folds = Annotated[int | None, _option("--folds", "N", "Number of folds. Default: 5.")]
+Epochs = Annotated[int | None, _option("--epochs", "N", "Epochs per fold. Default: the model's.")]
+Seed = Annotated[int | None, _option("--seed", "N", "Seed of splits and models. Default: 0.")]
+Jobs = Annotated[int, _option("--jobs", "N", "Folds to run at once on this machine. Default: 1.")]
+Scheduler = Annotated[
+    str | None, _option("--scheduler", "ADDRESS", "Run the folds on this Dask cluster.")
+]
+OutFolder = Annotated[Path | None, _option("--out", "DIR", "A new folder. Default: one in ./runs.")]
+Resume = Annotated[bool, Option("--resume", help="Go on with the unfinished work in --out.")]
+OutCsv = Annotated[Path | None, _option("--out", "CSV", "A new file. Default: standard output.")]
+
+Format = Annotated[str | None, _option("--format", "NAME", "The file format, if it is misjudged.")]
+Unit = Annotated[str | None, _option("--unit", "ms|s|samples", "Unit of intervals or beat times.")]
+Column = Annotated[str | None, _option("--column", "NAME", "The column or channel to read.")]
+SamplingRate = Annotated[
+    float | None, _option("--sampling-rate", "HZ", "Rate of an ECG or of sample indices.")
+]
+Strict = Annotated[bool, Option("--strict", help="Stop at a bad file instead of skipping it.")]
+
+Baseline = Annotated[Path | None, _option("--baseline", "FILE", "The same person at rest.")]
+BaselineMinutes = Annotated[
+    float | None, _option("--baseline-minutes", "N", "Take the first N minutes as rest.")
+]
+
+
+def settings(
+    assignments: list[str] | None, label_map: list[str] | None = None, /, **reading: Any
+) -> dict[str, Any]:
+    """`--set`, `--label-map` and the reading flags as dotted settings."""
+    from hrvae.runs.yaml_text import parse_assignments
+
+    values = parse_assignments(assignments or [])
+    for pair in label_map or []:
+        word, equals, state = pair.rpartition("=")
+        if not equals or not word:
+            raise HrvaeError(f"--label-map {pair}: write WORD=STATE, as in stroop=stress.")
+        values[f"read.label_map.{word}"] = state
+    given = {
+        key: value for key, value in reading.items() if value is not None and value is not False
+    }
+    return values | {f"read.{key}": value for key, value in given.items()}

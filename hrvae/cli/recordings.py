@@ -1,0 +1,72 @@
+"""Commands that look at recordings without a model: `inspect` and `features`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hrvae.cli import options as o
+from hrvae.cli.console import deliver, say, say_table, tell
+
+
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording, or one session's folder.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="PNG|SVG|HTML", help="Draw the intervals and their corrections."),
+    ] = None,
+    format: o.Format = None,
+    unit: o.Unit = None,
+    column: o.Column = None,
+    sampling_rate: o.SamplingRate = None,
+    assignments: o.Set = None,
+) -> None:
+    """Show what hrvae reads from a file, before any cleaning."""
+    from hrvae.config import limited
+    from hrvae.datasets.files import read_recording
+    from hrvae.physio.overview import overview
+
+    reading = {"format": format, "unit": unit, "column": column, "sampling_rate": sampling_rate}
+    config = limited(o.settings(assignments, **reading), "read", "clean")
+    recording = read_recording(file, config.read)
+    facts = overview(recording)
+    if plot:
+        from hrvae.physio.cleaning import corrections
+        from hrvae.report.pages import write_tachogram
+
+        write_tachogram(plot, recording, corrections(recording, config.clean))
+        tell(f"Wrote {plot}")
+    if as_json:
+        say(json.dumps(facts))
+        return
+    notes = facts.pop("notes")
+    say_table((key, f"{v:.2f}" if isinstance(v, float) else v) for key, v in facts.items())
+    for note in notes:
+        say(note)
+
+
+def features(
+    paths: o.Paths,
+    out: o.OutCsv = None,
+    labels: o.Labels = None,
+    assignments: o.Set = None,
+    label_map: o.LabelMap = None,
+    format: o.Format = None,
+    unit: o.Unit = None,
+    column: o.Column = None,
+    sampling_rate: o.SamplingRate = None,
+    strict: o.Strict = False,
+) -> None:
+    """Write HRV and skin conductance features, a row per window.
+
+    Windows last 60 s. Change that with, say, --set window.length=300.
+    """
+    from hrvae import api
+    from hrvae.runs.files import check_free
+
+    check_free(out)
+    reading = {"format": format, "unit": unit, "column": column, "sampling_rate": sampling_rate}
+    settings = o.settings(assignments, label_map, **reading, strict=strict)
+    deliver(api.features(paths, labels=labels, settings=settings), out)

@@ -1,0 +1,170 @@
+"""Turn windows into a model's inputs. What is fitted here sees training rows only."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from sklearn.feature_selection import f_classif
+
+from hrvae.physio.windows import Windows
+from hrvae.recording import FloatArray, IntArray, StrArray
+
+PER_PERSON = ("person", "person-log")
+
+# `person-log` takes the logarithm of features in these units, after adding the given floor.
+LOG_FLOORS = {"_ms": 1.0, "_ms2": 1.0, "_bpm": 0.0, "lf_hf": 0.01, "_us": 0.01, "_power": 1e-6}
+# One wild window must not drag a cluster along.
+LIMIT_SD = 6.0
+
+
+def beat_columns(length: int) -> tuple[str, ...]:
+    return tuple(f"beat_{i + 1}" for i in range(length))
+
+
+def person_means(values: FloatArray, subject: StrArray) -> FloatArray:
+    """For each row, the column means over all rows of its subject, skipping NaN."""
+    person = np.unique(subject, return_inverse=True)[1]
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        means = [
+            np.bincount(person, np.where(ok, column, 0)) / np.bincount(person, ok)
+            for column, ok in zip(values.T, known.T, strict=True)
+        ]
+    return np.asarray(np.column_stack(means)[person])
+
+
+@dataclass(eq=False)
+class Scaler:
+    """Scaling, feature selection and filling in of missing values, as plain arrays.
+
+    `spread` is a typical person's under the per-person methods, and the training cohort's under
+    the others. `rest` is where calm windows lie once scaled: a baseline is moved to it.
+    """
+
+    method: str
+    columns: tuple[str, ...]
+    centre: FloatArray
+    spread: FloatArray
+    keep: IntArray
+    mean: FloatArray
+    covariance: FloatArray
+    rest: FloatArray
+
+    @staticmethod
+    def fit(
+        method: str, columns: tuple[str, ...], train: Windows, y: IntArray, select: int | None
+    ) -> Scaler:
+        """`y` is -1 where there is no label, and serves only to `select` features by ANOVA."""
+        zeros, every = np.zeros(len(columns)), np.arange(len(columns))
+        scaler = Scaler(method, columns, zeros, zeros + 1, every, zeros, np.diag(zeros + 1), zeros)
+        raw = scaler.raw(train)
+        centre: Any
+        spread: Any
+        # A feature that no training window has gives NaN here, and ends as a constant zero.
+        with warnings.catch_warnings(action="ignore"):
+            if method in PER_PERSON:
+                spread = np.nanmedian(scaler._own_centre_and_spread(raw, train.subject)[1], axis=0)
+                centre = zeros
+            elif method == "minmax":
+                centre = np.nanmin(raw, axis=scaler._pooled)
+                spread = np.nanmax(raw, axis=scaler._pooled) - centre
+            else:
+                centre, spread = (f(raw, axis=scaler._pooled) for f in (np.nanmean, np.nanstd))
+            scaler.centre = zeros + np.nan_to_num(centre)
+            scaler.spread = zeros + np.where(spread > 1e-12, spread, 1)
+            x = scaler._scale(raw, train.subject, None)
+            scaler.mean = np.nan_to_num(np.nanmean(x, axis=0, dtype=float))
+            offsets = np.nan_to_num(x - scaler.mean)
+            scaler.covariance = offsets.T @ offsets / len(x)
+            if select:
+                f_ratio = np.nan_to_num(f_classif(offsets[y >= 0], y[y >= 0])[0])
+                scaler.keep = np.sort(np.argsort(-f_ratio, kind="stable")[:select])
+        return scaler
+
+    @property
+    def kept_columns(self) -> tuple[str, ...]:
+        return tuple(self.columns[i] for i in self.keep)
+
+    def raw(self, windows: Windows) -> FloatArray:
+        """The inputs before scaling."""
+        if self._reads_beats:
+            return np.log(windows.beats) if self.method == "person-log" else windows.beats
+        raw = np.column_stack([windows.feature(name) for name in self.columns])
+        if self.method == "person-log":
+            for i, name in enumerate(self.columns):
+                for unit, floor in LOG_FLOORS.items():
+                    if name.endswith(unit):
+                        raw[:, i] = np.log(np.maximum(raw[:, i] + floor, 1e-12))
+        return raw
+
+    def level(self, baseline: Windows) -> FloatArray:
+        """A person's resting inputs, for `transform`."""
+        with warnings.catch_warnings(action="ignore"):
+            return np.asarray(np.nanmean(self.raw(baseline), axis=self._pooled, dtype=float))
+
+    def transform(self, windows: Windows, level: FloatArray | None = None) -> FloatArray:
+        """Scaled inputs. With a resting `level`, each row depends on no other."""
+        x = self._filled(self._scale(self.raw(windows), windows.subject, level))
+        return np.ascontiguousarray(x[:, self.keep], dtype=np.float32)
+
+    def set_rest(self, calm: FloatArray) -> None:
+        """Remember where calm lies, from scaled training rows that the model calls calm."""
+        self.rest = self.mean.copy()
+        if len(calm):
+            self.rest[self.keep] = calm.mean(axis=self._pooled, dtype=float)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
+
+    @staticmethod
+    def restore(arrays: dict[str, np.ndarray]) -> Scaler:
+        numbers = [arrays[field.name] for field in fields(Scaler)[2:]]
+        return Scaler(str(arrays["method"]), tuple(arrays["columns"].tolist()), *numbers)
+
+    @property
+    def _reads_beats(self) -> bool:
+        return self.columns == beat_columns(len(self.columns))
+
+    @property
+    def _pooled(self) -> int | None:
+        """The axis of a statistic: all beats of a window share one scale."""
+        return None if self._reads_beats else 0
+
+    def _own_centre_and_spread(
+        self, raw: FloatArray, subject: StrArray
+    ) -> tuple[FloatArray, FloatArray]:
+        def own_mean(values: FloatArray) -> FloatArray:
+            rows = values.mean(axis=1, keepdims=True) if self._reads_beats else values
+            return person_means(rows, subject)
+
+        centre = own_mean(raw)
+        return centre, np.sqrt(own_mean((raw - centre) ** 2))
+
+    def _scale(self, raw: FloatArray, subject: StrArray, level: FloatArray | None) -> FloatArray:
+        if self.method == "window":
+            return (raw - raw.min(axis=1, keepdims=True)) / np.ptp(raw, axis=1, keepdims=True)
+        if level is not None:
+            x = (raw - level) / self.spread + self.rest
+        elif self.method in PER_PERSON:
+            centre, spread = self._own_centre_and_spread(raw, subject)
+            x = (raw - centre) / np.where(spread > 1e-9, spread, 1)
+        else:
+            return (raw - self.centre) / self.spread
+        return np.clip(x, -LIMIT_SD, LIMIT_SD) if self.method in PER_PERSON else x
+
+    def _filled(self, x: FloatArray) -> FloatArray:
+        """Predict missing inputs, such as absent skin conductance, from those that are there."""
+        missing = np.isnan(x)
+        gappy = np.flatnonzero(missing.any(axis=1))
+        patterns, which = np.unique(missing[gappy], axis=0, return_inverse=True)
+        for k, absent in enumerate(patterns):
+            rows, seen = gappy[which == k], ~absent
+            among = self.covariance[np.ix_(seen, seen)]
+            ridge = np.diag(0.05 * among.diagonal() + 1e-9)
+            slopes = np.linalg.solve(among + ridge, self.covariance[np.ix_(seen, absent)])
+            offsets = x[np.ix_(rows, seen)] - self.mean[seen]
+            x[np.ix_(rows, absent)] = self.mean[absent] + offsets @ slopes
+        return x

@@ -1,0 +1,155 @@
+"""Heart-rate variability of many windows at once. No index looks across a gap.
+
+Definitions follow the Task Force of the ESC and NASPE (1996), Circulation 93(5):1043.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+
+from hrvae.recording import BoolArray, FloatArray, IntArray
+
+HRV_FEATURES = (
+    *("n_intervals", "mean_rr_ms", "min_rr_ms", "max_rr_ms", "mean_hr_bpm", "max_hr_bpm"),
+    *("sdnn_ms", "rmssd_ms", "sdsd_ms", "mean_diff_ms", "min_diff_ms", "max_diff_ms"),
+    *("nn50", "pnn50", "nn20", "pnn20", "sd1_ms", "sd2_ms"),
+    *("vlf_ms2", "lf_ms2", "hf_ms2", "total_power_ms2", "lf_peak_hz", "hf_peak_hz"),
+    *("lf_hf", "lf_nu", "hf_nu", "lf_rel", "hf_rel"),
+)
+N_TIME_DOMAIN = HRV_FEATURES.index("vlf_ms2")
+
+VLF_TOP_HZ, LF_TOP_HZ, HF_TOP_HZ = 0.04, 0.15, 0.4
+COARSEST_BIN_HZ = 0.005
+
+# The Task Force's shortest recordings for each band.
+RELIABLE_FROM_S = {"HF": 60, "LF": 120, "VLF": 300}
+
+
+def hrv_features(
+    rr_ms: FloatArray, end_s: FloatArray, follows_gap: BoolArray, edges: IntArray
+) -> FloatArray:
+    """One row of `HRV_FEATURES` per window `edges[k]:edges[k + 1]`; NaN where undefined."""
+    time_domain = _time_domain(rr_ms, follows_gap, edges)
+    vlf, lf, hf, lf_peak, hf_peak = _bands(rr_ms, end_s, edges).T
+    total = vlf + lf + hf
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.array([lf / (lf + hf), hf / (lf + hf), lf / total, hf / total])
+        lf_hf = np.where(hf > 0, lf / hf, np.nan)
+    return np.column_stack(
+        [time_domain, vlf, lf, hf, total, lf_peak, hf_peak, lf_hf, *shares * 100]
+    )
+
+
+def short_window_caveat(seconds: float) -> str | None:
+    """Why spectral features of windows this long deserve doubt, if they do."""
+    bands = [band for band, needed in RELIABLE_FROM_S.items() if seconds < needed]
+    if not bands:
+        return None
+    needs = ", ".join(f"{band} needs {RELIABLE_FROM_S[band]} s" for band in bands)
+    return f"Windows last about {seconds:.0f} s, too short for reliable band power ({needs})."
+
+
+@njit(cache=True)
+def _mean_and_sd(values: FloatArray) -> tuple[float, float]:
+    total = squares = 0.0
+    for value in values:
+        total += value
+    mean = total / values.size
+    for value in values:
+        squares += (value - mean) ** 2
+    return mean, math.sqrt(squares / (values.size - 1)) if values.size > 1 else math.nan
+
+
+@njit(cache=True)
+def _time_domain(rr_ms: FloatArray, follows_gap: BoolArray, edges: IntArray) -> FloatArray:
+    table = np.full((edges.size - 1, N_TIME_DOMAIN), np.nan)
+    for k in range(edges.size - 1):
+        rr, gap, row = rr_ms[edges[k] : edges[k + 1]], follows_gap[edges[k] :], table[k]
+        row[0] = rr.size
+        if rr.size == 0:
+            continue
+        shortest, longest, rate = math.inf, 0.0, 0.0
+        for value in rr:
+            shortest, longest, rate = min(shortest, value), max(longest, value), rate + 6e4 / value
+        row[1], row[6] = _mean_and_sd(rr)
+        row[2], row[3], row[4], row[5] = shortest, longest, rate / rr.size, 6e4 / shortest
+
+        steps, sums = np.empty(rr.size), np.empty(rr.size)
+        n = over50 = over20 = 0
+        squares, total, least, most = 0.0, 0.0, math.inf, 0.0
+        for i in range(1, rr.size):
+            if not gap[i]:
+                steps[n], sums[n] = rr[i] - rr[i - 1], rr[i] + rr[i - 1]
+                size = abs(steps[n])
+                squares, total = squares + size**2, total + size
+                least, most = min(least, size), max(most, size)
+                # The margin keeps a step of exactly 50 ms, read from seconds, from counting.
+                over50 += size > 50.000001
+                over20 += size > 20.000001
+                n += 1
+        if n:
+            row[7], row[8] = math.sqrt(squares / n), _mean_and_sd(steps[:n])[1]
+            row[9], row[10], row[11] = total / n, least, most
+            row[12], row[13], row[14], row[15] = over50, 100 * over50 / n, over20, 100 * over20 / n
+            row[16], row[17] = row[8] / math.sqrt(2), _mean_and_sd(sums[:n])[1] / math.sqrt(2)
+    return table
+
+
+@njit(cache=True, fastmath=True)
+def _lomb_scargle(rr: FloatArray, t: FloatArray, bin_hz: float, n_bins: int) -> FloatArray:
+    """Density in ms²/Hz at the middle of each bin, from the beats' own times.
+
+    Nothing is interpolated, so a gap adds no power. Each beat's phasor is turned from one
+    frequency to the next, which avoids a sine and a cosine per beat and bin.
+    """
+    n, mean = rr.size, _mean_and_sd(rr)[0]
+    y, cos, sin, turn_cos, turn_sin = (
+        np.empty(n),
+        np.empty(n),
+        np.empty(n),
+        np.empty(n),
+        np.empty(n),
+    )
+    for i in range(n):
+        angle = math.pi * bin_hz * (t[i] - t[0])
+        y[i], cos[i], sin[i] = rr[i] - mean, math.cos(angle), math.sin(angle)
+        turn_cos[i], turn_sin[i] = cos[i] ** 2 - sin[i] ** 2, 2 * cos[i] * sin[i]
+    density = np.empty(n_bins)
+    for j in range(n_bins):
+        yc = ys = cc = cs = 0.0
+        for i in range(n):
+            c, s = cos[i], sin[i]
+            yc, ys, cc, cs = yc + y[i] * c, ys + y[i] * s, cc + c * c, cs + c * s
+            cos[i], sin[i] = c * turn_cos[i] - s * turn_sin[i], s * turn_cos[i] + c * turn_sin[i]
+        ss = n - cc
+        explained = (ss * yc**2 - 2 * cs * yc * ys + cc * ys**2) / max(cc * ss - cs**2, 1e-9)
+        density[j] = max(explained, 0.0) * mean / 1000
+    return density
+
+
+@njit(cache=True)
+def _bands(rr_ms: FloatArray, end_s: FloatArray, edges: IntArray) -> FloatArray:
+    """VLF, LF and HF power, then the LF and HF peak frequencies."""
+    table = np.full((edges.size - 1, 5), np.nan)
+    for k in range(edges.size - 1):
+        rr, t, row = rr_ms[edges[k] : edges[k + 1]], end_s[edges[k] : edges[k + 1]], table[k]
+        if rr.size < 5:
+            continue
+        # Bins narrower than 1 / duration miss no peak, and these share the bands' edges.
+        bin_hz = COARSEST_BIN_HZ / max(1, math.ceil(1.5 * (t[-1] - t[0]) * COARSEST_BIN_HZ))
+        density = _lomb_scargle(rr, t, bin_hz, round(HF_TOP_HZ / bin_hz))
+        first = 0
+        for band, top_hz in enumerate((VLF_TOP_HZ, LF_TOP_HZ, HF_TOP_HZ)):
+            stop, power, peak = round(top_hz / bin_hz), 0.0, first
+            for j in range(first, stop):
+                power += density[j] * bin_hz
+                if density[j] > density[peak]:
+                    peak = j
+            row[band] = power
+            if band and power > 0:
+                row[2 + band] = (peak + 0.5) * bin_hz
+            first = stop
+    return table

@@ -1,0 +1,190 @@
+"""Cut a recording into windows, each with its features, quality and label."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hrvae.config import WindowConfig
+from hrvae.physio.cleaning import Beats, lipponen, run_edges, trusted_beats, winsorise
+from hrvae.physio.eda import EDA_FEATURES, eda_features
+from hrvae.physio.hrv import HRV_FEATURES, hrv_features
+from hrvae.recording import BoolArray, FloatArray, IntArray, Recording, Span, StrArray
+
+FEATURES = (*HRV_FEATURES, *EDA_FEATURES)
+
+# A two-minute recording ends with its last beat, a little short of two whole minutes.
+LAST_WINDOW_SHARE = 0.9
+# Among beat windows, a stretch this long without one becomes a window too poor to judge.
+HOLE_S = 30.0
+BEATS_PER_CHUNK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """A table with one row per window, in time order within each recording.
+
+    `quality` is the share of the window filled by trusted, unmended beats. `label` is empty
+    where there is none. `beats` holds the cleaned intervals of beat windows, and has no columns
+    for windows cut by seconds.
+    """
+
+    subject: StrArray
+    recording: StrArray
+    start_s: FloatArray
+    end_s: FloatArray
+    quality: FloatArray
+    usable: BoolArray
+    label: StrArray
+    features: FloatArray
+    beats: FloatArray
+    columns: tuple[str, ...] = FEATURES
+
+    def __len__(self) -> int:
+        return self.start_s.size
+
+    def __getitem__(self, rows: IntArray | BoolArray | slice) -> Windows:
+        return replace(self, **{name: getattr(self, name)[rows] for name in _ARRAYS})
+
+    def feature(self, name: str) -> FloatArray:
+        """One feature's column; all NaN if a ready-made table lacks it."""
+        if name not in self.columns:
+            return np.full(len(self), np.nan)
+        return self.features[:, self.columns.index(name)]
+
+    def recordings(self) -> Iterator[slice]:
+        """The rows of each recording."""
+        change = (self.subject[1:] != self.subject[:-1]) | (
+            self.recording[1:] != self.recording[:-1]
+        )
+        edges = [0, *(np.flatnonzero(change) + 1), len(self)] if len(self) else []
+        return (slice(first, stop) for first, stop in pairwise(edges))
+
+    @staticmethod
+    def join(parts: Sequence[Windows]) -> Windows:
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
+        return Windows(**arrays, columns=parts[0].columns)
+
+
+_ARRAYS = [field.name for field in fields(Windows) if field.name != "columns"]
+
+
+def window_columns(windows: Windows) -> dict[str, np.ndarray]:
+    """The columns with which every table of windows begins."""
+    return {
+        "subject": windows.subject,
+        "recording": windows.recording,
+        "start_s": windows.start_s.round(3),
+        "end_s": windows.end_s.round(3),
+    }
+
+
+class Bounds(NamedTuple):
+    """Where windows lie: in time, and as `first:stop` among the beats."""
+
+    start_s: FloatArray
+    end_s: FloatArray
+    first: IntArray
+    stop: IntArray
+
+
+def cut(recording: Recording, config: WindowConfig, clean: str = "winsorise") -> Windows:
+    """All windows of a recording, those too poor to judge included."""
+    beats = trusted_beats(recording)
+    if clean == "lipponen":
+        beats = lipponen(beats)
+    if config.unit == "beats":
+        bounds = _by_beats(beats, recording.duration_s, config)
+    else:
+        last_start_s = recording.duration_s - LAST_WINDOW_SHARE * config.length
+        start_s = np.arange(max(0, int(last_start_s // config.stride) + 1)) * float(config.stride)
+        bounds = between(beats, start_s, start_s + config.length)
+    return measure(recording, beats, bounds, config, clean)
+
+
+def between(beats: Beats, start_s: FloatArray, end_s: FloatArray) -> Bounds:
+    """Windows that hold the intervals ending after `start_s` and no later than `end_s`."""
+    first, stop = (np.searchsorted(beats.end_s, edge, side="right") for edge in (start_s, end_s))
+    return Bounds(start_s, end_s, first, stop)
+
+
+def _by_beats(beats: Beats, duration_s: float, config: WindowConfig) -> Bounds:
+    runs = pairwise(run_edges(beats.follows_gap))
+    first = np.concatenate(
+        [np.arange(a, b - config.length + 1, int(config.stride)) for a, b in runs]
+    )
+    stop = first + config.length
+    start_s = np.maximum(beats.end_s[first] - beats.rr_ms[first] / 1000, 0)
+    end_s = beats.end_s[stop - 1]
+    before, after = np.append(0.0, end_s), np.append(start_s, duration_s)
+    # With a step longer than the window, the stretches between windows are skipped on purpose.
+    hole = np.flatnonzero((after - before >= HOLE_S) & (config.stride <= config.length))
+    return Bounds(
+        np.insert(start_s, hole, before[hole]),
+        np.insert(end_s, hole, after[hole]),
+        np.insert(first, hole, 0),
+        np.insert(stop, hole, 0),
+    )
+
+
+def measure(
+    recording: Recording, beats: Beats, bounds: Bounds, config: WindowConfig, clean: str
+) -> Windows:
+    """Clean and describe the windows at `bounds`."""
+    n, counts = bounds.first.size, bounds.stop - bounds.first
+    features = np.full((n, len(FEATURES)), np.nan)
+    raw = np.full((n, config.length if config.unit == "beats" else 0), np.nan, dtype=np.float32)
+    sound_s = np.zeros(n)
+    per_chunk = max(1, BEATS_PER_CHUNK // int(counts.max(initial=1) or 1))
+    for rows in (slice(at, at + per_chunk) for at in range(0, n, per_chunk)):
+        edges = np.append(0, np.cumsum(counts[rows]))
+        owner = np.repeat(np.arange(edges.size - 1), counts[rows])
+        index = np.arange(edges[-1]) + (bounds.first[rows] - edges[:-1])[owner]
+        rr_ms, end_s, follows_gap, mended = (column[index] for column in beats)
+        if clean == "winsorise":
+            rr_ms, mended = winsorise(rr_ms, follows_gap, edges)
+        features[rows, : len(HRV_FEATURES)] = hrv_features(rr_ms, end_s, follows_gap, edges)
+        sound_s[rows] = np.bincount(owner, rr_ms * ~mended / 1000, edges.size - 1)
+        if config.unit == "beats":
+            raw[rows][counts[rows] > 0] = rr_ms.reshape(-1, config.length)
+    if recording.eda is not None and n:
+        features[:, len(HRV_FEATURES) :] = eda_features(recording.eda, bounds.start_s, bounds.end_s)
+    quality = np.minimum(sound_s / np.maximum(bounds.end_s - bounds.start_s, 1e-3), 1)
+    # A window without any variation comes from a stuck sensor or a pacemaker.
+    varies = features[:, FEATURES.index("rmssd_ms")] > 0
+    return Windows(
+        subject=np.full(n, recording.subject),
+        recording=np.full(n, recording.name),
+        start_s=bounds.start_s,
+        end_s=bounds.end_s,
+        quality=quality,
+        usable=(quality >= config.min_quality) & (counts >= config.min_beats) & varies,
+        label=majority_label(recording.labels, bounds.start_s, bounds.end_s),
+        features=features,
+        beats=raw,
+    )
+
+
+def time_inside(spans: Sequence[Span], start_s: FloatArray, end_s: FloatArray) -> FloatArray:
+    """Seconds of each stretch that lie inside the spans, which must not overlap."""
+    if not spans:
+        return np.zeros(start_s.size)
+    corners = np.array(sorted((span.start_s, span.end_s) for span in spans))
+    so_far = np.repeat(np.append(0, np.cumsum(corners[:, 1] - corners[:, 0])), 2)[1:-1]
+    return np.interp(end_s, corners.ravel(), so_far) - np.interp(start_s, corners.ravel(), so_far)
+
+
+def majority_label(spans: Sequence[Span], start_s: FloatArray, end_s: FloatArray) -> StrArray:
+    """The label that fills most of each window, or "" if half of it or more has none."""
+    names = sorted({span.label for span in spans})
+    if not names:
+        return np.full(start_s.size, "")
+    seconds = np.array(
+        [time_inside([s for s in spans if s.label == name], start_s, end_s) for name in names]
+    )
+    labelled = seconds.sum(axis=0) > (end_s - start_s) / 2
+    return np.where(labelled, np.array(names)[seconds.argmax(axis=0)], "")

@@ -1,0 +1,189 @@
+"""The figures of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hrvae.recording import CALM, STRESS
+from hrvae.report.style import COLOURS, INK, legend, panels
+from hrvae.report.tables import MARKERS, number
+from hrvae.runs import files
+from hrvae.runs.folder import FOLD_RESULTS, FOLD_SUMMARY, RunFolder
+
+FOLDS_SHOWN = 10
+INPUTS_SHOWN = 20
+
+Arrays = Mapping[str, np.ndarray]
+
+
+class Drawing(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+def run_figures(run: RunFolder) -> Iterator[Drawing]:
+    """Those that the run has the material for."""
+    summaries = [files.read_json(home / FOLD_SUMMARY) for home in run.folds]
+    views = [files.read_npz(home / FOLD_RESULTS) for home in run.folds[:FOLDS_SHOWN]]
+    first, inputs, metrics = views[0], summaries[0]["inputs"], run.metrics
+    if metrics["by_unit"] and metrics["score_unit"] == "subject":
+        yield Drawing("people", "Balanced accuracy of each held-out person.", _people(metrics))
+    if metrics["markers"]["mean_rr_ms"]["cohens_d"] is not None:
+        caption = "Markers in held-out windows by called state: quartiles, 5th and 95th percentile."
+        yield Drawing("markers", caption, _markers(run))
+    if "latent.fitted" in first:
+        caption = "Each fold's latent space: the windows that were clustered, and held-out windows."
+        yield Drawing("latents", caption, _latents(views))
+    if summaries[0]["history"]:
+        yield Drawing("losses", "Loss by epoch, a line per fold.", _losses(summaries))
+    if "figure.reconstructed" in first:
+        caption = "Held-out windows of fold 1 and their reconstructions, in scaled units."
+        yield Drawing("reconstructions", caption, _reconstructions(first, inputs))
+    if "figure.planes" in first:
+        caption = "The map of fold 1: its states, its U-matrix, and a plane per feature."
+        yield Drawing("map", caption, _map(first, inputs))
+    if {"inputs.calm", "inputs.stress"} <= first.keys() and inputs[0] != "beat_1":
+        caption = "Scaled inputs by state in fold 1: quartiles, 5th and 95th percentile."
+        yield Drawing("inputs", caption, _inputs(first, inputs[:INPUTS_SHOWN]))
+
+
+def _people(metrics: Mapping[str, Any]) -> Figure:
+    people = sorted(metrics["by_unit"].items(), key=lambda item: item[1]["balanced_accuracy"])
+    figure, (axes,) = panels(1, 1, 2.8)
+    series = {
+        "balanced_accuracy": {"label": metrics["arch"], "marker": "o", "color": COLOURS[CALM]},
+        "rule_balanced_accuracy": {"label": "heart-rate rule", "marker": "x", "color": INK},
+    }
+    for key, look in series.items():
+        if key in people[0][1]:
+            axes.plot([100 * row[key] for _, row in people], linestyle="", **look)
+    axes.axhline(100 * metrics["chance"], color="grey", linestyle=":", label="chance")
+    names = [name[:20] for name, _ in people] if len(people) <= 60 else []
+    axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
+    axes.set(ylim=(-4, 104), ylabel="Balanced accuracy (%)")
+    legend(figure, axes)
+    return figure
+
+
+def _box(axes: Any, position: float, percentiles: np.ndarray, state: str, width: float) -> Any:
+    stats = dict(zip(("whislo", "q1", "med", "q3", "whishi"), percentiles, strict=True))
+    look = {"facecolor": COLOURS[state], "alpha": 0.75, "hatch": "///" if state == STRESS else ""}
+    return axes.bxp(
+        [stats], [position], widths=width, showfliers=False, patch_artist=True, manage_ticks=False,
+        boxprops=look, medianprops={"color": INK},
+    )  # fmt: skip
+
+
+def _markers(run: RunFolder) -> Figure:
+    figure, all_axes = panels(len(MARKERS), len(MARKERS), 2.5)
+    score = run.windows["stress_score"]
+    for axes, (key, title) in zip(all_axes, MARKERS.items(), strict=True):
+        for position, (state, rows) in enumerate(((CALM, score <= 0.5), (STRESS, score > 0.5))):
+            if len(values := run.windows[key][rows].dropna()):
+                _box(axes, position, np.percentile(values, [5, 25, 50, 75, 95]), state, 0.6)
+        row = run.metrics["markers"][key]
+        effects = (
+            f"d {number(row['cohens_d'], '+.2f')}, paired dz {number(row['paired_dz'], '+.2f')}"
+        )
+        axes.set(
+            title=f"{title}{', unreliable' if row['caveat'] else ''}\n{effects}", xlim=(-0.6, 1.6)
+        )
+        axes.set_xticks([0, 1], [CALM, STRESS])
+    return figure
+
+
+def _latents(views: list[dict[str, np.ndarray]]) -> Figure:
+    figure, all_axes = panels(len(views), min(5, max(3, len(views))), 2.2)
+    for fold, (axes, view) in enumerate(zip(all_axes, views, strict=True), start=1):
+        axes.set_title(f"Fold {fold}")
+        width = int(view.get("latent.width", 0))
+        for part, words in (("fitted", "clustered"), ("held_out", "held out")) if width else ():
+            points, stress = view[f"latent.{part}"], view[f"latent.{part}_score"] > 0.5
+            for state, rows, marker in ((CALM, ~stress, "o"), (STRESS, stress, "^")):
+                faint = {"alpha": 0.25, "linewidths": 0, "color": COLOURS[state]}
+                ringed = {"facecolors": "none", "linewidths": 0.5, "edgecolors": COLOURS[state]}
+                look = faint if part == "fitted" else ringed
+                axes.scatter(
+                    *points[rows].T,
+                    12,
+                    marker=marker,
+                    label=f"{state}, {words}",
+                    rasterized=True,
+                    **look,
+                )
+        axes.set_xlabel("Main axis 1" if width > 2 else "Latent 1")
+    width = int(views[0]["latent.width"])
+    all_axes[0].set_ylabel({1: "Stress score", 2: "Latent 2"}.get(width, "Main axis 2"))
+    legend(figure, all_axes[0])
+    return figure
+
+
+def _losses(summaries: list[dict[str, Any]]) -> Figure:
+    figure, all_axes = panels(2, 2, 2.3, sharey=True)
+    for axes, key, title in zip(
+        all_axes, ("train_loss", "val_loss"), ("Training", "Validation"), strict=True
+    ):
+        for losses in (np.array(summary["history"][key], dtype=float) for summary in summaries):
+            axes.plot(
+                np.arange(losses.size) + 1,
+                losses,
+                "o-",
+                color=COLOURS[CALM],
+                lw=1,
+                ms=2 * (losses.size < 20),
+            )
+        axes.set(title=title, xlabel="Epoch")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    all_axes[0].set_ylabel("Loss")
+    return figure
+
+
+def _reconstructions(view: Arrays, inputs: list[str]) -> Figure:
+    pairs = list(zip(view["figure.original"], view["figure.reconstructed"], strict=True))
+    beats = inputs[0] == "beat_1"
+    figure, all_axes = panels(len(pairs), 4, 2.0 if beats else 2.8, sharey=True)
+    for axes, (original, reconstructed) in zip(all_axes, pairs, strict=True):
+        axes.plot(original, "-" if beats else "o", color=INK, lw=1, label="input")
+        axes.plot(
+            reconstructed, "--" if beats else "x", color=COLOURS[STRESS], label="reconstruction"
+        )
+        if beats:
+            axes.set_xlabel("Beat")
+        else:
+            axes.set_xticks(range(len(inputs)), inputs, rotation=60, ha="right", fontsize=7)
+    legend(figure, all_axes[0])
+    return figure
+
+
+def _map(view: Arrays, inputs: list[str]) -> Figure:
+    planes = view["figure.planes"]
+    states = ListedColormap([COLOURS[CALM], COLOURS[STRESS]])
+    figure, all_axes = panels(len(inputs) + 2, 4, 1.7)
+    stress = view["figure.node_score"].reshape(planes.shape[:2]) > 0.5
+    shown = all_axes[0].imshow(stress.T, cmap=states, vmin=-0.5, vmax=1.5, aspect="auto")
+    figure.colorbar(shown, ticks=[0, 1]).set_ticklabels([CALM, STRESS])
+    for axes, image in zip(
+        all_axes[1:], [view["figure.u_matrix"], *planes.transpose(2, 0, 1)], strict=True
+    ):
+        figure.colorbar(axes.imshow(image.T, cmap="cividis", aspect="auto"))
+    for axes, title in zip(all_axes, ["State", "U-matrix", *inputs], strict=True):
+        axes.set(title=title, xticks=[], yticks=[])
+    return figure
+
+
+def _inputs(view: Arrays, inputs: list[str]) -> Figure:
+    figure, (axes,) = panels(1, 1, 2.9)
+    for shift, state in ((-0.18, CALM), (0.18, STRESS)):
+        for k in range(len(inputs)):
+            drawn = _box(axes, k + shift, view[f"inputs.{state}"][:, k], state, 0.3)
+        drawn["boxes"][0].set_label(state)
+    axes.set_xticks(range(len(inputs)), inputs, rotation=30, ha="right")
+    legend(figure, axes)
+    return figure

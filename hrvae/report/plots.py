@@ -1,0 +1,93 @@
+"""Figures that stand alone: a timeline, a tachogram and a comparison of runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hrvae.recording import CALM, STRESS, UNKNOWN, Recording
+from hrvae.report.style import COLOURS, INK, legend, panels
+
+if TYPE_CHECKING:
+    from hrvae.physio.cleaning import Beats
+    from hrvae.runs.compare import Comparison
+
+
+def timeline_figure(track: dict[str, Any], colours: dict[str, str]) -> Figure:
+    """The page's zoomable timeline, for print."""
+    figure, (heart, score, bands) = panels(3, 1, 1.2, sharex=True, height_ratios=(3, 3, 1.5))
+    minutes = np.array(track["t"], dtype=float) / 60
+    heart.plot(minutes, np.array(track["bpm"], dtype=float), color=INK, lw=1)
+    heart.set(title=track["title"], ylabel="Heart rate (bpm)")
+    score.plot(minutes, np.array(track["score"], dtype=float), color=COLOURS[STRESS], lw=1)
+    score.axhline(0.5, color="grey", linestyle=":")
+    score.set(ylim=(-0.03, 1.03), ylabel="Stress score")
+    for state, colour in colours.items():
+        for y, key in enumerate(("labels", "calls")):
+            if spans := [(a / 60, (b - a) / 60) for a, b, name in track[key] if name == state]:
+                listed = state in bands.get_legend_handles_labels()[1]
+                bands.broken_barh(
+                    spans, (y - 0.4, 0.8), color=colour, label=None if listed else state
+                )
+    bands.set(xlabel="Minutes", ylim=(-0.5, 1.5))
+    bands.set_yticks([0, 1], ["Label", "Called"])
+    legend(figure, bands)
+    return figure
+
+
+def tachogram(recording: Recording, cleaned: Beats) -> Figure:
+    figure, (axes,) = panels(1, 1, 3.4)
+    breaks = np.flatnonzero(cleaned.follows_gap)
+    line = (np.insert(values, breaks, np.nan) for values in (cleaned.end_s / 60, cleaned.rr_ms))
+    axes.plot(*line, color=COLOURS[CALM], lw=0.7, label="cleaned intervals")
+    changed = ~np.isin(recording.end_s, cleaned.end_s[~cleaned.mended])
+    axes.plot(
+        recording.end_s[changed] / 60,
+        np.minimum(recording.rr_ms[changed], 3000),
+        "x",
+        color=COLOURS[STRESS],
+        ms=4,
+        rasterized=changed.sum() > 2000,
+        label=f"mended or dropped ({changed.sum()})",
+    )
+    after = np.flatnonzero(recording.follows_gap)
+    ends_s = recording.end_s[after] - recording.rr_ms[after] / 1000
+    gaps = np.column_stack([recording.end_s[after - 1], ends_s - recording.end_s[after - 1]]) / 60
+    whole_height = axes.get_xaxis_transform()
+    axes.broken_barh(
+        gaps,
+        (0, 1),
+        transform=whole_height,
+        color=COLOURS[UNKNOWN],
+        alpha=0.5,
+        lw=0,
+        label=f"gaps ({after.size})",
+    )
+    axes.set(xlabel="Minutes", ylabel="Interval (ms)", title=recording.name)
+    legend(figure, axes)
+    return figure
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    runs = comparison.runs
+    figure, (axes,) = panels(1, 1, 3.6)
+    x, mean = np.arange(len(runs)), 100 * runs["mean"]
+    people = 100 * comparison.people.reindex(columns=runs["run"])
+    for k, own in enumerate(people.to_numpy()):
+        axes.plot(x, own, ".-", color="grey", alpha=0.35, lw=0.6, label=None if k else "a person")
+    reach = np.abs([mean - 100 * runs["low"], 100 * runs["high"] - mean])
+    axes.errorbar(
+        x, mean, reach, fmt="o", color=COLOURS[CALM], lw=2, capsize=5, label="mean, 95% interval"
+    )
+    axes.plot(
+        x + 0.06, 100 * runs["rule"], "x", color=COLOURS[STRESS], ms=8, label="heart-rate rule"
+    )
+    axes.set_xticks(
+        x,
+        [f"{name[-30:]}\n{split}" for name, split in zip(runs["run"], runs["split"], strict=True)],
+    )
+    axes.set(xlim=(-0.4, len(runs) - 0.6), ylabel="Balanced accuracy (%)")
+    legend(figure, axes)
+    return figure

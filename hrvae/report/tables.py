@@ -1,0 +1,211 @@
+"""Results as rows of text, header first, for the terminal and for pages alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hrvae.analysis.verdict import percent
+
+if TYPE_CHECKING:
+    from hrvae.runs.compare import Comparison
+
+Table = list[list[str]]
+Metrics = Mapping[str, Any]
+
+SCORES = {
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "f1": "F1",
+    "auroc": "AUROC",
+}
+MARKERS = {
+    "rmssd_ms": "RMSSD (ms)",
+    "max_hr_bpm": "Max HR (bpm)",
+    "mean_rr_ms": "Mean RR (ms)",
+    "lf_hf": "LF/HF",
+}
+
+
+def number(value: float | None, form: str) -> str:
+    return "n/a" if value is None or math.isnan(value) else format(value, form)
+
+
+def p_value(p: float | None) -> str:
+    return "<0.001" if p is not None and p < 0.001 else number(p, ".3f")
+
+
+def score_table(metrics: Metrics) -> Table:
+    if not metrics["scores"]:
+        return []
+
+    def row(title: str, key: str, source: Metrics) -> list[str]:
+        rule = source["heart_rate_rule"]
+        return [title, percent(source["scores"][key]), percent(rule[key]) if rule else "n/a"]
+
+    many = len(metrics["classes"]) > 2
+    table = [
+        [
+            f"Over {metrics['score_unit']}s (95% interval)",
+            metrics["arch"] + (", leaky" if metrics["leaky"] else ""),
+            "Heart-rate rule" + (", two states" if many else ""),
+        ],
+        *(row(title, key, metrics) for key, title in SCORES.items() if key in metrics["scores"]),
+    ]
+    if metrics["unsmoothed"]:
+        table.append(
+            row("Balanced accuracy, unsmoothed", "balanced_accuracy", metrics["unsmoothed"])
+        )
+    return [*table, ["Coverage", *[number(metrics["coverage"], ".1%")] * 2]]
+
+
+def marker_table(metrics: Metrics) -> Table:
+    if metrics["markers"]["mean_rr_ms"]["cohens_d"] is None:
+        return []
+    return [
+        ["Marker", "Calm", "Stress", "Cohen's d", "t-test p", "People", "Paired dz", "Paired p"],
+        *(
+            [
+                title,
+                *(number(row[f"{state}_mean"], ".1f") for state in ("calm", "stress")),
+                number(row["cohens_d"], "+.2f"),
+                p_value(row["t_test_p_holm"]),
+                str(row["n_paired"]),
+                number(row["paired_dz"], "+.2f"),
+                p_value(row["paired_p_holm"]),
+            ]
+            for key, title in MARKERS.items()
+            if (row := metrics["markers"][key])
+        ),
+    ]
+
+
+def class_table(metrics: Metrics) -> Table:
+    if not (found := metrics["by_class"]):
+        return []
+    called = [f"Called {name}" for name in found["classes"]]
+    return [
+        ["Label", *called, "Precision", "Recall", "F1"],
+        *(
+            [
+                name,
+                *map(str, counts),
+                *(number(row[k], ".1%") for k in ("precision", "recall", "f1")),
+            ]
+            for (name, row), counts in zip(
+                found["per_class"].items(), found["confusion"], strict=True
+            )
+        ),
+    ]
+
+
+def fold_table(metrics: Metrics) -> Table:
+    def clusters(fold: Metrics) -> str:
+        shown = ", ".join(f"{one['state']} {one['share']:.0%}" for one in fold["clusters"])
+        return "latent collapsed" if fold["collapsed"] else shown or "none"
+
+    return [
+        [
+            "Fold",
+            "Epochs",
+            "Validation loss",
+            "Clusters",
+            "DBSCAN clusters",
+            "Silhouette",
+            "Balanced accuracy",
+        ],
+        *(
+            [
+                str(fold["fold"]),
+                str(fold["epochs"]),
+                number(fold["val_loss"], ".3g"),
+                clusters(fold),
+                number(fold["n_dbscan_clusters"], "d"),
+                number(fold["silhouette"], ".2f"),
+                number(fold["balanced_accuracy"], ".1%"),
+            ]
+            for fold in metrics["folds"]
+        ),
+    ]
+
+
+def quality_table(metrics: Metrics) -> Table:
+    if not metrics["recordings"]:
+        return []
+    return [
+        [
+            "Subject",
+            "Recording",
+            "Format",
+            "Beats from",
+            "Minutes",
+            "Gaps",
+            "Windows judged",
+            "Mean quality",
+            "Notes",
+        ],
+        *(
+            [
+                *(row[key] for key in ("subject", "recording", "format", "beat_source")),
+                f"{row['duration_s'] / 60:.0f}",
+                str(row["n_gaps"]),
+                f"{row['n_usable']} of {row['n_windows']}",
+                number(row["mean_quality"], ".0%"),
+                " ".join(row["notes"]),
+            ]
+            for row in metrics["recordings"]
+        ),
+    ]
+
+
+def audit_table(checks: Metrics) -> Table:
+    return [
+        ["Check", "Balanced accuracy", "Chance", "Coverage"],
+        *(
+            [row["title"], percent(row), f"{row['chance']:.0%}", number(row.get("coverage"), ".0%")]
+            for row in checks.values()
+        ),
+    ]
+
+
+def run_table(comparison: Comparison) -> Table:
+    return [
+        ["Run", "Model", "Split", "Balanced accuracy", "Heart-rate rule", "Coverage", "Structure"],
+        *(
+            [
+                *(row[key] for key in ("run", "arch", "split")),
+                percent(row),
+                *(number(row[key], ".1%") for key in ("rule", "coverage")),
+                "found" if row["structure"] else "none",
+            ]
+            for row in comparison.runs.to_dict("records")
+        ),
+    ]
+
+
+def pair_table(comparison: Comparison) -> Table:
+    rows = [
+        [
+            f"{row['first']} minus {row['second']}",
+            "{} ({} to {})".format(
+                *(number(100 * row[k], "+.1f") for k in ("mean", "low", "high"))
+            ),
+            str(row["n"]),
+            p_value(row["p_holm"]),
+        ]
+        for row in comparison.pairs.to_dict("records")
+    ]
+    return (
+        [["Pair", "Points (95% interval)", "People", "Signed-rank p (Holm)"], *rows] if rows else []
+    )
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    def cell(value: object) -> str:
+        return number(value, ".4g") if isinstance(value, float) else str(value)[:60]
+
+    return [list(frame.columns), *([*map(cell, row)] for row in frame.itertuples(index=False))]

@@ -1,0 +1,217 @@
+"""Assemble `metrics.json` from a study and its finished folds."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from hrvae.analysis.agreement import match_clusters, mean_kappa
+from hrvae.analysis.markers import marker_statistics
+from hrvae.analysis.timeline import is_steady
+from hrvae.analysis.verdict import structure, verdict
+from hrvae.config import Config
+from hrvae.data.scaling import PER_PERSON
+from hrvae.data.splits import Fold
+from hrvae.datasets.registry import DATASETS, dataset
+from hrvae.models.registry import architecture
+from hrvae.physio.eda import EDA_FEATURES
+from hrvae.physio.windows import Windows
+from hrvae.runs.fold import FoldResult
+from hrvae.runs.folder import FORMAT_VERSION
+from hrvae.runs.held_out import HeldOut, held_out
+from hrvae.runs.scoring import coverage, fold_scores, score
+from hrvae.runs.study import Study
+
+LIBRARIES = (
+    "hrvae",
+    "torch",
+    "lightning",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "neurokit2",
+    "numba",
+    "river",
+)
+FAMILIAR_FEATURES = ("mean_hr_bpm", "rmssd_ms")
+
+
+def summarise(
+    study: Study, folds: Sequence[Fold], results: Sequence[FoldResult]
+) -> tuple[dict[str, Any], HeldOut]:
+    config, arch = study.config, architecture(study.config.arch)
+    probabilities = [result.results["probabilities"] for result in results]
+    table = held_out(study, folds, probabilities, config)
+    shuffled = config.split == "random"
+    seen = np.concatenate(folds[0])
+    # Under `reserve`, some subjects take no part in the run.
+    absent = (
+        set(study.windows.subject) - set(study.windows.subject[seen]) if config.reserve else set()
+    )
+    if config.split == "reserved":
+        absent = set(study.windows.subject) - set(table.windows.subject)
+    recordings = [one for one in study.cohort.recordings if one.subject not in absent]
+
+    # The random split judges each held-out window once per fold; statistics count it once.
+    judged = table.windows.usable
+    rows, which = np.unique(table.row[judged], return_inverse=True)
+    stress = np.bincount(which, table.stress_score[judged]) / np.bincount(which) > 0.5
+    windows, usable = study.windows[rows], study.windows[study.windows.usable]
+    agreement = mean_kappa([result.results["common_stress"] for result in results])
+    latents = [result.summary["latent"] for result in results if result.summary["latent"]]
+    metrics = {
+        "format_version": FORMAT_VERSION,
+        "verdict": "",
+        "arch": config.arch,
+        "method": {"summary": arch.summary, "citation": arch.citation},
+        "data_citation": dataset(config.data).citation if config.data in DATASETS else None,
+        "supervised": arch.supervised,
+        "simulated": config.data == "simulated",
+        "split": config.split,
+        "leaky": _leak(config) is not None,
+        "leak": _leak(config),
+        "per_person_scaling": config.scaling in PER_PERSON,
+        "n_subjects": np.unique(study.windows.subject).size,
+        "n_windows": len(usable),
+        "n_unknown_windows": len(study.windows) - len(usable),
+        "n_folds": len(folds),
+        "coverage": coverage(study.windows, recordings),
+        "classes": list(study.classes),
+        "chance": 1 / len(study.classes),
+        "inputs": list(study.columns),
+        "score_unit": "fold" if shuffled else "subject",
+        **score(table, study.classes, shuffled),
+        "unsmoothed": None,
+        "structure": structure(windows, stress, agreement),
+        "markers": marker_statistics(windows, stress),
+        "silhouette": _mean([latent["silhouette"] for latent in latents]),
+        "folds": _fold_rows(results, fold_scores(table, study.classes)),
+        "familiar": _familiar(study, usable),
+        "notes": _notes(study, usable, results),
+        "skipped": [asdict(item) for item in study.cohort.skipped],
+        "recordings": _recording_rows(study),
+        "seed": config.seed,
+        "data_hash": study.data_hash(),
+        "versions": {
+            "python": platform.python_version(),
+            **{name: version(name) for name in LIBRARIES},
+        },
+    }
+    if config.smoothing_s:
+        plain = held_out(study, folds, probabilities, config.model_copy(update={"smoothing_s": 0}))
+        scored = score(plain, study.classes, shuffled)
+        metrics["unsmoothed"] = {key: scored[key] for key in ("scores", "heart_rate_rule")}
+    metrics["verdict"] = verdict(metrics)
+    return metrics, table
+
+
+def _leak(config: Config) -> str | None:
+    if config.online == "learn-then-predict":
+        return "the model was told each window's label before it was asked for it."
+    if config.split == "random":
+        return "the same people are in training and test, so new people will score lower."
+    return None
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None and np.isfinite(value)]
+    return float(np.mean(known)) if known else None
+
+
+def _fold_rows(results: Sequence[FoldResult], scores: dict[int, float]) -> list[dict[str, Any]]:
+    """Each fold in brief, with its clusters matched to those of the first fold."""
+    latents = [result.summary["latent"] or {"clusters": []} for result in results]
+    profiles = [
+        np.array([one["profile"] for one in latent["clusters"]], float) for latent in latents
+    ]
+    rows = []
+    for result, latent, own in zip(results, latents, profiles, strict=True):
+        comparable = result.summary["inputs"] == results[0].summary["inputs"]
+        matches = match_clusters(profiles[0] if comparable else own[:0], own)
+        losses = result.summary["history"].get("val_loss", [])
+        rows.append(
+            {
+                "fold": result.summary["fold"],
+                "n_weights": result.summary["n_weights"],
+                "balanced_accuracy": scores.get(result.summary["fold"]),
+                "epochs": len(losses),
+                "val_loss": losses[-1] if losses else None,
+                **{
+                    key: latent.get(key) for key in ("collapsed", "n_dbscan_clusters", "silhouette")
+                },
+                "clusters": [
+                    {"state": one["state"], "share": one["share"], "match_in_first_fold": match}
+                    for one, match in zip(latent["clusters"], matches, strict=True)
+                ],
+            }
+        )
+    return rows
+
+
+def _familiar(study: Study, usable: Windows) -> dict[str, Any]:
+    """What the training data were like, so that `predict` can tell when its input is not."""
+    ranges = {
+        name: np.percentile(values[np.isfinite(values)], [1, 99]).tolist()
+        for name in FAMILIAR_FEATURES
+        if np.isfinite(values := usable.feature(name)).any()
+    }
+    return {
+        "ranges": ranges,
+        "beat_sources": sorted({one.beat_source for one in study.cohort.recordings}),
+    }
+
+
+def _notes(study: Study, usable: Windows, results: Sequence[FoldResult]) -> list[str]:
+    config, notes = study.config, list(study.cohort.notes)
+    summaries = [result.summary for result in results]
+    if collapsed := [str(s["fold"]) for s in summaries if s["latent"] and s["latent"]["collapsed"]]:
+        notes.append(
+            f"The latent space collapsed in fold {', '.join(collapsed)}: every window got the "
+            "same code, so no state could be found. Try another --seed or a lower train.lr."
+        )
+    if config.scaling in PER_PERSON:
+        notes.append(
+            "Each person was scaled by their own unlabelled signal, so stress means more aroused "
+            "than the rest of that person's recordings."
+        )
+    if steady := np.unique(usable.subject[is_steady(usable, config.steady_percent)]).size:
+        notes.append(f"Heart rate held steady in {steady} subjects, who count as calm throughout.")
+    if any(name in EDA_FEATURES for name in study.columns):
+        notes.append("Skin conductance was among the inputs.")
+    if config.split == "subject" and len(results) < config.folds:
+        notes.append(f"There are subjects for {len(results)} folds only.")
+    if config.online == "predict-then-learn":
+        notes.append("After judging each held-out window, the model learned from its label.")
+    if silent := {one.subject for one in study.cohort.recordings} - set(usable.subject):
+        notes.append(f"No window could be judged for: {', '.join(sorted(silent))}.")
+    return notes
+
+
+def _recording_rows(study: Study) -> list[dict[str, Any]]:
+    windows = study.windows
+    rows = {(windows.subject[r.start], windows.recording[r.start]): r for r in windows.recordings()}
+    table = []
+    for one in study.cohort.recordings:
+        own = windows[rows.get((one.subject, one.name), slice(0))]
+        table.append(
+            {
+                "subject": one.subject,
+                "recording": one.name,
+                "format": one.format,
+                "beat_source": one.beat_source,
+                "duration_s": one.duration_s,
+                "n_intervals": one.rr_ms.size,
+                "n_gaps": int(one.follows_gap.sum()),
+                "n_windows": len(own),
+                "n_usable": int(own.usable.sum()),
+                "mean_quality": _mean(own.quality.tolist()),
+                "labels": [asdict(span) for span in one.labels],
+                "notes": list(one.notes),
+            }
+        )
+    return table
