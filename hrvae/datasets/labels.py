@@ -52,7 +52,7 @@ def attach_labels(cohort: Cohort, table: Path, options: ReadConfig) -> Cohort:
 
 
 def _plain(word: str) -> str:
-    word = unicodedata.normalize("NFKC", word).casefold().strip()
+    word = unicodedata.normalize("NFKC", word).casefold().strip().rstrip(".")
     # A spreadsheet turns the class 2 into 2.0. A leading minus is a sign, not a hyphen.
     return re.sub(r"[\s_]+|(?<=.)-", " ", re.sub(r"^(-?\d+)[.,]0+$", r"\1", word))
 

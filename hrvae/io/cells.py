@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from datetime import UTC, datetime
 
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?P<mark>[.,' ])\d{3}(?:(?P=mark)\d{3})*(?:[.,]\d+)?")
@@ -21,7 +22,12 @@ def parse_number(cell: str) -> float:
     try:
         value = float(cell.replace(",", "."))
     except ValueError:
-        cell = re.sub(r"\s", " ", cell.strip()).replace("\u2212", "-").replace("\u2019", "'")
+        cell = (
+            unicodedata.normalize("NFKC", cell)
+            .strip()
+            .replace("\u2212", "-")
+            .replace("\u2019", "'")
+        )
         cell = cell.lstrip("'")
         if grouped := _GROUPED.fullmatch(cell):
             cell = cell.replace(grouped["mark"], "")

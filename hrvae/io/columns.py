@@ -53,11 +53,9 @@ def words(name: str) -> list[str]:
 
 
 def unit_of(name: str) -> str | None:
-    for word in reversed(words(name)):
-        for unit, spellings in _UNITS.items():
-            if re.fullmatch(spellings, word):
-                return unit
-    return None
+    """The unit that ends a name, as in `rr_ms` or `Time (seconds)`."""
+    last = "".join(words(name)[-1:])
+    return next((unit for unit, forms in _UNITS.items() if re.fullmatch(forms, last)), None)
 
 
 def kind_of(name: str) -> str | None:

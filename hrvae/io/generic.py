@@ -20,6 +20,7 @@ from hrvae.io.columns import (
     numeric_clock,
     read_stamps,
     unit_of,
+    words,
 )
 from hrvae.io.intervals import from_beat_times, from_intervals, from_resampled
 from hrvae.io.samples import from_stamps
@@ -34,6 +35,8 @@ _SUMMARIES = (
 
 def read_columns(table: Table, options: ReadConfig) -> Recording:
     """Read the column that the options, the names or else the values point to."""
+    if len(table.header) == 1 and not options.column and _is_title(table.header[0]):
+        table = replace(table, header=[""])
     kinds = [kind_of(name) for name in table.header]
     if "subject" in kinds and len(set(table.cells(kinds.index("subject"))) - {""}) > 1:
         raise HrvaeError(
@@ -59,6 +62,12 @@ def read_columns(table: Table, options: ReadConfig) -> Recording:
         skin = _read_wave(table, kinds.index("eda"), "eda", time, options)
         recording = replace(recording, eda=skin.eda)
     return recording
+
+
+def _is_title(line: str) -> bool:
+    """Above a single column, a line such as `ECG study, 5 min` names no signal and no unit."""
+    named = [word for word in words(line) if not unit_of(word)]
+    return len(named) > 3 or (len(named) > 1 and bool(re.search(r" \d", line)))
 
 
 def _choose(table: Table, kinds: list[str | None], options: ReadConfig) -> int:

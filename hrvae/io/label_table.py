@@ -24,6 +24,7 @@ _NAMES = {
 }
 _FILLERS = r"(?<=.)(id|name|no|number|time|timestamp|date|datetime|utc|h|hh|mm|ss)+$"
 _MAYBE_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WITH_UNIT = re.compile(r"([\d.,]+)\s*([a-zA-Z]+)")
 _DAY_S = 86_400
 
 
@@ -72,6 +73,8 @@ class Reading:
         if moment := _moment(cell, scale, self.day_first):
             return _since(started_at, moment) if started_at else math.nan
         if ":" not in cell:
+            if (typed := _WITH_UNIT.fullmatch(cell)) and (unit := unit_of(typed[2])) in SECONDS_PER:
+                cell, scale = typed[1], SECONDS_PER[str(unit)]
             if self.grouped and _MAYBE_GROUPED.fullmatch(cell):
                 cell = re.sub("[.,]", "", cell)
             return parse_number(cell) * (scale or 1.0)
@@ -97,7 +100,7 @@ def readings(rows: list[LabelRow]) -> list[Reading]:
     if all(":" in row.start for row in rows):
         return [ELAPSED, Reading("as times of day", time_of_day=True)]
     whole = [cell for cell in cells if not _MAYBE_GROUPED.fullmatch(cell)]
-    if 0 < len(whole) < len(cells) and all(re.fullmatch(r"\d{1,3}", cell) for cell in whole):
+    if 0 < len(whole) < len(cells) and not any(re.search(r"\d{4}|^0[.,]\d{3}", c) for c in whole):
         return [Reading("with decimals"), Reading("with thousands separators", grouped=True)]
     return [ELAPSED]
 

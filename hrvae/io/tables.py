@@ -24,6 +24,7 @@ HeaderTest = Callable[[list[str]], bool]
 _SAMPLE_LINES = 300
 _CHUNK_CHARS = 2**22
 _FILLED_LINE = re.compile(r'^(?![^\S\n]*#)[^\n]*?[^\s,;|"][^\n]*', re.M)
+_ODD_LINE = re.compile(r'\n[\s,;|"#]')
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"[^"]{0,2000}(?:""[^"]{0,2000}){0,50}"(?=$|[,;\t])', re.M)
 _UNIT = re.compile(r"[\[(]?(|m?s|m?sec|seconds|[muµμ]v|[uµμ]s|bpm|hh:mm:ss\S*|-)[\])]?", re.I)
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
@@ -74,6 +75,10 @@ class Table:
         indices = [i for i, cell in enumerate(row) if not math.isnan(parse_number(cell))]
         return dict(zip(indices, self._load(indices), strict=True)) if indices else {}
 
+    @cached_property
+    def _has_commas(self) -> bool:
+        return "," in self.body
+
     def _load(self, indices: list[int]) -> FloatArray:
         blocks = [self._load_lines(lines, indices) for lines in self._chunks()]
         values = np.concatenate([np.empty((0, len(indices))), *blocks])
@@ -81,7 +86,9 @@ class Table:
         return values.T
 
     def _load_lines(self, lines: list[str], indices: list[int]) -> FloatArray:
-        plain = lines if self.delimiter == "," else [line.replace(",", ".") for line in lines]
+        plain = lines
+        if self.delimiter != "," and self._has_commas:
+            plain = [line.replace(",", ".") for line in lines]
         try:
             values = np.loadtxt(
                 plain, delimiter=self.delimiter, usecols=indices, comments=None, quotechar='"',
@@ -100,9 +107,12 @@ class Table:
         start, size = 0, 4096
         while start < len(self.body):
             end = self.body.find("\n", start + size) + 1 or len(self.body)
-            if lines := _FILLED_LINE.findall(self.body, start, end):
+            chunk = self.body[start:end].strip("\n")
+            # Most chunks have no blank line or comment, and splitting is the faster by far.
+            is_plain = chunk and not _ODD_LINE.search("\n" + chunk)
+            if lines := chunk.split("\n") if is_plain else _FILLED_LINE.findall(chunk):
                 yield lines
-            start, size = end, _CHUNK_CHARS
+            start, size = end, min(16 * size, _CHUNK_CHARS)
 
 
 def read_table(path: Path, is_header: HeaderTest | None = None) -> Table:
@@ -126,6 +136,9 @@ def parse_table(text: str, is_header: HeaderTest | None = None) -> Table:
     header, first = _find_header(rows) if known is None else (rows[known], known + 1)
     if delimiter is None:
         header = _join_units(header)
+        # The words of a title seldom number as many as the columns.
+        if known is None and (len(header) != len(rows[-1]) or any(map(is_value, header))):
+            header = []
     width = max(_width(row) for row in [header, *rows[first:]])
     body = text[sample[first].start() :] if first < len(sample) else ""
     return Table((header + [""] * width)[:width], body, delimiter)
@@ -154,7 +167,7 @@ def _uncomment_header(text: str) -> str:
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
-    lines = [_QUOTED.sub("0", line) for line in lines]
+    lines = [_QUOTED.sub("x", line) for line in lines]
     body = lines[len(lines) // 2 :]
 
     def common(pattern: str) -> bool:
@@ -198,10 +211,16 @@ def _find_header(rows: list[list[str]]) -> tuple[list[str], int]:
     def names(row: list[str]) -> int:
         return sum(row[i].lower() not in _MISSING for i in columns if i < len(row)) - values(row)
 
+    def is_data(i: int) -> bool:
+        """Rows with a missing or mistyped value count too."""
+        row = rows[i]
+        under_header = i > 0 and names(rows[i - 1]) == len(columns)
+        if values(row):
+            return values(row) > names(row) or under_header
+        return not names(row) and (_width(row) > 1 or row[0].lower() in _MISSING)
+
     first = max(range(len(rows)), key=lambda i: values(rows[i]))
-    while first and (
-        values(rows[first - 1]) > names(rows[first - 1]) or _is_blank(rows[first - 1])
-    ):
+    while first and is_data(first - 1):
         first -= 1
     if not first:
         return [], 0
@@ -210,10 +229,6 @@ def _find_header(rows: list[list[str]]) -> tuple[list[str], int]:
         return [" ".join(pair).strip() for pair in zip(rows[first - 2], header, strict=True)], first
     is_title = _width(header) == 1 and max(columns) > 0
     return [] if is_title else header, first
-
-
-def _is_blank(row: list[str]) -> bool:
-    return all(cell.lower() in _MISSING for cell in row)
 
 
 def _join_units(names: list[str]) -> list[str]:

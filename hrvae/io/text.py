@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PROBE_BYTES = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
@@ -82,11 +83,12 @@ def _wide_encoding(probe: bytes) -> str | None:
 def _decode_legacy(data: bytes) -> str:
     # Detectors cannot tell Latin code pages apart by a few accents, so the commonest is taken.
     # Other scripts show as whole words of high bytes, and those they can place.
-    if re.search(rb"[\x80-\xff]{4}", data):
+    if re.search("[\udc80-\udcff]{3}", data[: 2**20].decode("utf-8", errors="surrogateescape")):
         from charset_normalizer import from_bytes
 
         words = b" ".join(re.findall(rb"\w*[\x80-\xff][\w\x80-\xff]*", data[: 2**20]))
         pages = ["cp1251", "cp1253", "cp932", "gb18030", "cp949"]
         if match := from_bytes(words, cp_isolation=pages).best():
             return data.decode(match.encoding, errors="replace")
-    return data.decode("cp1252", errors="replace")
+    # Files that two programs have written to mix UTF-8 with single legacy bytes.
+    return data.decode("utf-8", errors="surrogateescape").translate(_WESTERN)

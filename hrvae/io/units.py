@@ -31,9 +31,13 @@ def is_rising(values: FloatArray) -> bool:
 
 def intervals_ms(values: FloatArray, named_unit: str | None, options: ReadConfig) -> FloatArray:
     """Intervals in ms. `named_unit` is what the header says, which `--unit` overrides."""
+    values = _ungrouped(values, options.unit or named_unit)
     positive = values[values > 0]
     if positive.size < 2:
-        raise HrvaeError("it holds fewer than two intervals. Check the file, or --column.")
+        raise HrvaeError(
+            "it holds fewer than two intervals written as plain numbers. "
+            "Check the file, or --column."
+        )
     if np.mean(values < 0) > 0.05 or (not options.unit and _is_waveform(positive)):
         raise HrvaeError(
             "its values look like a waveform, not like intervals. "
@@ -51,14 +55,17 @@ def intervals_ms(values: FloatArray, named_unit: str | None, options: ReadConfig
             f"its values (median {median:.4g}) are heartbeat intervals neither in s nor in ms. "
             "Name the right column with --column, or give an ECG's rate with --sampling-rate."
         )
-    if scale == 1e-3:
-        # Among milliseconds, 1.012 and 1,012 are a spreadsheet's way of writing 1012.
-        grouped = (
-            (values > 1) & (values < 10) & (abs(values * 1000 - np.round(values * 1000)) < 1e-6)
-        )
-        return np.where(grouped & (values % 1 > 0), np.round(values * 1000), values)
-    rr_ms = values * (scale * 1000)
-    return np.where((scale == 1) & (values > 250) & (values < 1000) & (median >= 1), values, rr_ms)
+    return values * (scale * 1000)
+
+
+def _ungrouped(values: FloatArray, unit: str | None) -> FloatArray:
+    """Among milliseconds, 1.012 and 1,012 are a spreadsheet's way of writing 1012."""
+    small = (values >= 1) & (values < 10)
+    large = (values > 250) & (values < 1000)
+    among_ms = (unit == "ms" or (unit is None and large.any())) and not np.any(values >= 1000)
+    if among_ms and np.any(values[small] % 1 > 0) and not np.any((values > 0) & (values < 1)):
+        return np.where(small, np.round(values * 1000, 3), values)
+    return values
 
 
 def beat_times_s(values: FloatArray, named_unit: str | None, options: ReadConfig) -> FloatArray:

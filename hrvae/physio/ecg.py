@@ -29,8 +29,10 @@ MIN_RATE_HZ = 50
 
 # Blocks keep memory flat, and let the size and shape of a beat change with posture.
 _BLOCK_S, _OVERLAP_S = 120, 5
+_EDGE_S = 0.1
 _REFRACTORY_S = 0.2
 _MAX_ODD_BEATS = 4
+_MISSED_BEAT = 1.75
 _MIN_LIKENESS = 0.6
 _MIN_LOCAL_LIKENESS = 0.8
 _MIN_CONTRAST = 2.5
@@ -50,9 +52,14 @@ def detect_r_peaks(ecg: Signal, method: str = "neurokit") -> Beats:
         times_s = ecg.start_s + (stretch.start + places) / ecg.rate_hz
         # An odd beat among sound ones may be ectopic. A long row of them is noise, and a gap.
         for first, stop in true_runs(closed(sound, _MAX_ODD_BEATS)):
-            run = sound[first:stop]
-            runs.append((times_s[first:stop], ~(run[1:] & run[:-1])))
+            runs.append((times_s[first:stop], _doubts(times_s[first:stop], sound[first:stop])))
     return join_runs(runs)
+
+
+def _doubts(times_s: FloatArray, sound: BoolArray) -> BoolArray:
+    rr_s = np.diff(times_s)
+    hides_a_beat = rr_s > _MISSED_BEAT * median_filter(rr_s, 11, mode="mirror")
+    return hides_a_beat | ~(sound[1:] & sound[:-1])
 
 
 def _in_blocks(values: FloatArray, rate_hz: float, method: str) -> tuple[FloatArray, BoolArray]:
@@ -117,7 +124,8 @@ def _nearest_tops(wave: FloatArray, peaks: IntArray, rate_hz: float) -> IntArray
     # Pan-Tompkins marks the end of the QRS, so the peak is sought further back than ahead.
     reach = np.arange(-round(0.12 * rate_hz), round(0.05 * rate_hz) + 1)
     peaks = np.unique(peaks + reach[snippets(wave, peaks, reach).argmax(axis=1)])
-    return peaks[(peaks > 0) & (peaks < wave.size - 1)]
+    # At the very ends a filter's ringing can pass for a QRS.
+    return peaks[(peaks > _EDGE_S * rate_hz) & (peaks < wave.size - _EDGE_S * rate_hz)]
 
 
 def _judge(qrs: FloatArray, peaks: IntArray, rate_hz: float) -> BoolArray:

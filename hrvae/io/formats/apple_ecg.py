@@ -16,7 +16,7 @@ from hrvae.recording import Recording, Signal
 
 # The keys are translated, so the values are found by their form.
 _RATE = re.compile(r"(\d{3}(?:[.,]\d+)?)\s*(?:hertz|hz|hercios|герц|гц|ヘルツ|赫兹|赫茲|헤르츠)")
-_UNIT = re.compile(r'^[^\n]+[,;\t]"?[µμu?](?:v)\W*$|мкв', re.M | re.I)
+_UNIT = re.compile(r'^[^\n]+[,;\t] *"?(?:[^\sm]v|мкв)[",;\t ]*$', re.M | re.I)
 _START = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d [+-]\d{4}")
 
 

@@ -20,7 +20,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadConfig) -> Recording:
-    table = parse_table(source.text)
+    table = parse_table(source.text, is_header=lambda row: "offline" in map(str.lower, row))
     names = [name.lower() for name in table.header]
     if not {"duration", "offline"} <= set(names):
         raise HrvaeError("it lacks Polar Flow's columns, duration and offline. Check --format.")

@@ -20,24 +20,27 @@ from hrvae.recording import Recording
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.search(r"^\W*phone.timestamp", source.head, re.M))
+    return bool(re.search("phone.timestamp", source.head))
 
 
 def read(source: Source, options: ReadConfig) -> Recording:
     table = parse_table(source.text)
     names = [name.lower() for name in table.header]
     kinds = [kind_of(name) for name in names]
-    sensor_clock = next((i for i, name in enumerate(names) if name.startswith("sensor")), None)
+    phone_clock, sensor_clock, blocker = (
+        next((i for i, name in enumerate(names) if name.startswith(word)), None)
+        for word in ("phone", "sensor", "blocker")
+    )
     if options.column is None and "ecg" in kinds and sensor_clock is not None:
         # The phone's stamps jitter by tens of ms; the sensor's do not.
         times_s = table.numbers(sensor_clock) / 1e9
         times_s -= np.fmin.reduce(times_s, initial=np.inf)
         ecg = from_stamps(times_s, table.numbers(kinds.index("ecg")), options.sampling_rate)
-        return replace(BLANK, ecg=ecg, started_at=parse_datetime(table.first(0)))
-    if options.column is None and "rr" in kinds and "blocker" in names:
+        return replace(BLANK, ecg=ecg, started_at=parse_datetime(table.first(phone_clock or 0)))
+    if options.column is None and "rr" in kinds and blocker is not None:
         rr_ms = intervals_ms(table.numbers(kinds.index("rr")), "ms", options)
-        blocked = table.numbers(names.index("blocker")) > 0
-        clock = read_stamps(table, 0)
+        blocked = table.numbers(blocker) > 0
+        clock = read_stamps(table, phone_clock or 0)
         recording = from_intervals(rr_ms, clock.times_s if clock else None, blocked)
         note = f"The sensor flags {blocked.sum()} of {blocked.size} intervals as disturbed."
         return replace(

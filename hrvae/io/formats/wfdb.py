@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 import warnings
 from dataclasses import replace
@@ -75,7 +76,7 @@ def _write_header(record: Path, lines: list[list[str]], names: list[str]) -> Non
 def _read_annotations(record: Path, source: Source, options: ReadConfig) -> Recording:
     import wfdb
 
-    record.with_suffix(".ann").write_bytes(source.read())
+    record.with_suffix(".ann").write_bytes(_without_remarks(source.read()))
     marks = wfdb.rdann(str(record), "ann")
     rate_hz = options.sampling_rate or marks.fs
     if not rate_hz:
@@ -85,6 +86,13 @@ def _read_annotations(record: Path, source: Source, options: ReadConfig) -> Reco
         )
     is_beat = np.isin(np.array(marks.symbol, str), _BEAT_SYMBOLS)
     return from_beat_times(marks.sample[is_beat] / rate_hz)
+
+
+def _without_remarks(data: bytes) -> bytes:
+    """wfdb loops for ever on a `## ` note other than one statement of the clock's rate."""
+    rate = re.search(rb"## time resolution: 0*[1-9]", data)
+    plain = data.replace(b"## ", b"#  ")
+    return plain[: rate.start()] + b"## " + plain[rate.start() + 3 :] if rate else plain
 
 
 def _read_signals(
