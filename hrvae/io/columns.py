@@ -29,8 +29,8 @@ _KINDS = {
     "beats": r"(r ?|ecg r )?(peaks?|qrs|waves?)( (times?|index|indices|locs?|positions?))?"
     r"|(heart ?)?beat ?times?",
     "time": r"(.* )?(time|times|timestamps?|datetime|date|elapsed|zeit|temps|tiempo)( .*)?|t|ts|",
-    "rr": r"(.* )?(rr|r r|rri|rris|rrs|ibi|ibis|nn|nni|ppi|pp|rrdata|(rr|inter ?beat ?)?intervals?"
-    r"|heart period)( .*)?",
+    "rr": r"(.* )?(rr|r r|rri|rris|rrs|ibi|ibis|nn|nni|ppi|pp|rrdata|rrintervals?|inter ?beat"
+    r"|heart period)( .*)?|((heart ?)?beat )?intervals?",
     "ecg": r"(.* )?(ecg|ekg|lead)( .*)?|(ml ?)?i{1,3}|mcl|av[rlf]",
     "ppg": r"(.* )?(ppg|bvp|pleth)( .*)?",
     "eda": r"(.* )?(eda|gsr|skin conductance)( .*)?",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -55,6 +56,10 @@ def read_columns(table: Table, options: ReadConfig) -> Recording:
         recording = replace(from_beat_times(stamps.times_s), started_at=stamps.started_at)
     elif kind == "beats" or units.is_rising(values):
         recording = _read_beats(values, unit_of(table.header[index]), options)
+    elif (
+        kind is None and time is None and not options.unit and units.is_waveform(values[values > 0])
+    ):
+        raise HrvaeError(units.WAVEFORM)
     else:
         rr_ms = units.intervals_ms(values, unit_of(table.header[index]), options)
         recording = _read_intervals(table, rr_ms, time, options)
@@ -131,14 +136,18 @@ def _is_counter(values: FloatArray) -> bool:
 def _time_column(table: Table, kinds: list[str | None], data: int) -> int | None:
     others = [i for i in range(len(kinds)) if i != data and is_value(table.first(i))]
     named = [i for i in others if kinds[i] in ("time", "beats")]
-    # A column of dates alone stands beside the one with the time of day.
-    timed = [i for i in named if ":" in table.first(i) or np.isfinite(table.numbers(i)).any()]
     unnamed = (
         i
         for i in others
         if i < data and not kinds[i] and _is_clock(table, i) and not _is_counter(table.numbers(i))
     )
-    return timed[0] if timed else next(unnamed, None)
+    # A column of dates alone stands beside the one with the time of day.
+    timed = (
+        i
+        for i in chain(named, unnamed)
+        if ":" in table.first(i) or np.isfinite(table.numbers(i)).any()
+    )
+    return next(timed, None)
 
 
 def _is_ecg(table: Table, time: int | None, values: FloatArray, options: ReadConfig) -> bool:
@@ -181,15 +190,19 @@ def _read_intervals(
             return recording
         note = f"The times in column {time + 1} do not fit the intervals, so gaps cannot be seen."
         return replace(recording, notes=(*recording.notes, note))
-    times_s = clock.times_s[rr_ms > 0]
+    if _is_resampled(clock.times_s[rr_ms > 0], rr_ms[rr_ms > 0] / 1000):
+        return replace(from_resampled(clock.times_s, rr_ms), started_at=clock.started_at)
+    return replace(from_intervals(rr_ms, clock.times_s), started_at=clock.started_at)
+
+
+def _is_resampled(times_s: FloatArray, rr_s: FloatArray) -> bool:
     steps_s = np.diff(times_s)
     usual_s = np.nanmedian(steps_s)
     on_grid = np.mean(abs(steps_s - usual_s) < 0.01 * usual_s + 1e-4)
-    # On a grid the rows' intervals add up to more or less than the time that passes.
-    drift = abs(np.nanmean(rr_ms[rr_ms > 0]) / 1000 - usual_s) > 0.03 * usual_s
-    if steps_s.size >= 10 and on_grid > 0.97 and (drift or (on_grid == 1 and steps_s.size > 300)):
-        return replace(from_resampled(clock.times_s, rr_ms), started_at=clock.started_at)
-    return replace(from_intervals(rr_ms, clock.times_s), started_at=clock.started_at)
+    # On a grid the intervals do not add up to the time that passes, or do so only on average.
+    drifts = abs(rr_s.mean() - usual_s) > 0.03 * usual_s
+    varies = steps_s.size > 300 and on_grid == 1 and rr_s.std() > 0.01 * usual_s
+    return bool(steps_s.size >= 10 and on_grid > 0.97 and (drifts or varies))
 
 
 def _interval_clock(table: Table, time: int, rr_ms: FloatArray) -> Clock | None:

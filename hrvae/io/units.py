@@ -13,6 +13,10 @@ from hrvae.recording import FloatArray
 _MEDIAN_S = (0.28, 2.5)
 # At up to 500 Hz, sample indices rise by less than this unless the heart beats below 50 a minute.
 _MIN_STEP_MS = 600
+WAVEFORM = (
+    "its values look like a waveform, not like intervals. If it is an ECG, give its rate with "
+    "--sampling-rate; if they are intervals, give their unit with --unit."
+)
 _SAMPLES = "--unit samples --sampling-rate HZ"
 
 
@@ -38,11 +42,8 @@ def intervals_ms(values: FloatArray, named_unit: str | None, options: ReadConfig
             "it holds fewer than two intervals written as plain numbers. "
             "Check the file, or --column."
         )
-    if np.mean(values < 0) > 0.05 or (not options.unit and _is_waveform(positive)):
-        raise HrvaeError(
-            "its values look like a waveform, not like intervals. "
-            "If it is an ECG, give its rate with --sampling-rate."
-        )
+    if np.mean(values < 0) > 0.05:
+        raise HrvaeError(WAVEFORM)
     median = float(np.median(positive))
     scale = _stated_scale(median, named_unit, options) or _fitting_scale(median)
     if scale is None and 25 <= median <= 280:
@@ -54,6 +55,11 @@ def intervals_ms(values: FloatArray, named_unit: str | None, options: ReadConfig
         raise HrvaeError(
             f"its values (median {median:.4g}) are heartbeat intervals neither in s nor in ms. "
             "Name the right column with --column, or give an ECG's rate with --sampling-rate."
+        )
+    if np.mean(positive * scale < 0.2) > 0.15:
+        raise HrvaeError(
+            "many of its values are too short for heartbeats, so it looks like noise. "
+            "Check the sensor's contact, --column and --unit."
         )
     return values * (scale * 1000)
 
@@ -112,10 +118,24 @@ def _fitting_scale(median: float) -> float | None:
     return next((s for s in (1.0, 1e-3) if _MEDIAN_S[0] < median * s <= _MEDIAN_S[1]), None)
 
 
-def _is_waveform(values: FloatArray) -> bool:
-    """An ECG in converter units can pass for ms, but its large steps recur and come in runs."""
+def is_waveform(values: FloatArray) -> bool:
+    """Whether these are samples of an ECG or pulse wave, whose converter units can pass for ms."""
     steps = np.diff(values)
     if steps.size < 500:
         return False
+    # Steps between intervals are symmetric, and an artefact's step is undone by the next one.
+    smoothness = steps[1:] @ steps[:-1] / (steps @ steps)
     large = abs(steps) > 6 * np.quantile(abs(steps), 0.6)
-    return bool(large.mean() > 0.015 and steps[1:] @ steps[:-1] > 0.3 * (steps @ steps))
+    lopsided = abs(np.mean(steps**3)) > np.mean(steps**2) ** 1.5
+    is_smooth_wave = (smoothness > 0.3 and large.mean() > 0.015) or (smoothness > 0.8 and lopsided)
+    return bool(is_smooth_wave) or _has_regular_spikes(values)
+
+
+def _has_regular_spikes(values: FloatArray) -> bool:
+    size = abs(values - np.median(values))
+    high = size > 0.6 * np.quantile(size, 0.995)
+    spacing = np.diff(np.flatnonzero(high))
+    spacing = spacing[spacing > 20]
+    if spacing.size < 8 or high.mean() > 0.1 or high.sum() < 3 * spacing.size:
+        return False
+    return bool(np.mean(abs(spacing / np.median(spacing) - 1) < 0.25) > 0.8)

@@ -83,3 +83,9 @@ def test_raw_waves_are_dropped_but_their_duration_is_kept(tmp_path):
     (recording,) = read_cohort([empatica_session(tmp_path)], ReadConfig()).recordings
     assert recording.ppg.values.size == 0 and recording.eda.values.size == 200
     assert recording.duration_s == read_recording(tmp_path).duration_s
+
+
+def test_every_real_resampled_series_is_read(shared_data):
+    folder = shared_data / "swell" / "rri"
+    cohort = read_cohort([folder], ReadConfig(strict=True))
+    assert [r.beat_source for r in cohort.recordings] == ["resampled" for _ in folder.iterdir()]

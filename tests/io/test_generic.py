@@ -4,7 +4,9 @@ import pytest
 from hrvae.config import ReadConfig
 from hrvae.datasets.files import read_recording
 from hrvae.errors import HrvaeError
-from tests.io.writers import BEATS_S, END_S, RR_MS, UNIX, ecg_wave, lines, stamp
+from tests.io.writers import BEATS_S, END_S, RR_MS, UNIX, ecg_wave, lines, pulse_wave, stamp
+
+NOISE = np.random.default_rng(0).random(14_000)
 
 
 @pytest.fixture
@@ -47,6 +49,9 @@ def test_layouts_give_the_same_intervals(read, header, columns):
         ("time,heart rate", [END_S, 60_000 / RR_MS], "bpm"),
         ("", [np.round(BEATS_S * 360).astype(int)], "--unit samples --sampling-rate"),
         ("", [np.round(500 + 300 * ecg_wave(250))], "--sampling-rate"),
+        ("", [500 + 300 * ecg_wave(250) + NOISE[: ecg_wave(250).size] * 40], "--sampling-rate"),
+        ("", [np.round(500 + 300 * pulse_wave(100))], "waveform"),
+        ("", [NOISE], "noise"),
         ("ecg", [ecg_wave(250)], "--sampling-rate"),
         ("time,ecg", [range(2000), ecg_wave(250)[:2000]], "--sampling-rate"),
         ("a,b,c", [RR_MS, RR_MS + 5, RR_MS * 2], "--column"),

@@ -14,7 +14,7 @@ from hrvae.io.tables import ini_section, parse_table
 from hrvae.io.units import intervals_ms
 from hrvae.recording import Recording
 
-_HEADER = re.compile(r"^\W*rr[^\n;,\t]*[;,\t][^\n]*(arti?e?fact|corrected)|\[custom1\]", re.M)
+_HEADER = re.compile(r"^[^\w\n]*rr[^\n;,\t]*[;,\t][^\n]*(arti?e?fact|corrected)|\[custom1\]", re.M)
 _START = re.compile(r"start ?time\W+(\d\d?\.\d\d?\.\d{4})\W+(\d\d?)[:.](\d\d)[:.](\d\d)")
 
 

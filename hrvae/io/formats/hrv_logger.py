@@ -12,7 +12,7 @@ from hrvae.recording import Recording
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.search(r"^\W*(timestamp|date)\W+rr\W+since.start", source.head, re.M))
+    return bool(re.search(r"^[^\w\n]*(timestamp|date)\W+rr\W+since.start", source.head, re.M))
 
 
 def read(source: Source, options: ReadConfig) -> Recording:

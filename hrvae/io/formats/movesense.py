@@ -11,7 +11,7 @@ from hrvae.io.source import Source
 from hrvae.io.tables import parse_table
 from hrvae.recording import Recording
 
-_HEADER = re.compile(r"^\W*(average\W+rrdata|timestamp\W+sample)\W*$", re.M)
+_HEADER = re.compile(r"^[^\w\n]*(average\W+rrdata|timestamp\W+sample)\W*$", re.M)
 
 
 def recognises(source: Source) -> bool:

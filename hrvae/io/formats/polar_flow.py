@@ -16,7 +16,7 @@ from hrvae.recording import Recording
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.search(r"^\W*(duration\W+offline|offline\W+duration)", source.head, re.M))
+    return bool(re.search(r"^[^\w\n]*(duration\W+offline|offline\W+duration)", source.head, re.M))
 
 
 def read(source: Source, options: ReadConfig) -> Recording:
