@@ -21,7 +21,7 @@ from hrvae.physio.beats import Beats
 from hrvae.recording import BeatSource, Recording, Signal
 
 # Raise this with every change to what a detector returns, or cached beats outlive it.
-DETECTOR_VERSION = 3
+DETECTOR_VERSION = 5
 # A device's own intervals are sparse when they cover less of the recording than this.
 _DENSE = 0.9
 _MIN_TRUSTED_S = 5.0

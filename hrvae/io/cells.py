@@ -29,7 +29,8 @@ def parse_number(cell: str) -> float:
             .replace("\u2019", "'")
         )
         cell = cell.lstrip("'")
-        if grouped := _GROUPED.fullmatch(cell):
+        # A lone point or comma is a decimal mark.
+        if (grouped := _GROUPED.fullmatch(cell)) and not re.fullmatch(r"[+-]?\d+[.,]\d+", cell):
             cell = cell.replace(grouped["mark"], "")
         try:
             value = float(cell.replace(",", "."))

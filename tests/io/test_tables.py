@@ -86,6 +86,7 @@ def test_numbers_and_clocks():
         1012.5,
         -3,
     ]
+    assert parse_number("\u22121.080") == -1.08
     assert np.isnan([parse_number(cell) for cell in ("inf", "1_0", "1.2.3", "")]).all()
     assert [parse_clock(cell) for cell in ("90:05,5", "1:02:03", "1:30 PM")] == [
         5405.5,
