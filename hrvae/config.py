@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from hrvae.errors import HrvaeError
 
-DEFAULT_ARCH = "vae"
+DEFAULT_ARCH = "anchored"
 
 
 class Section(BaseModel):
@@ -102,7 +102,7 @@ class Config(Section):
     validation_share: float = Field(default=0.25, gt=0, lt=1)
     epochs: int = Field(default=50, ge=1)
     clean: Literal["winsorise", "lipponen", "none"] = "winsorise"
-    scaling: Literal["person", "person-log", "window", "standard", "minmax"] = "person"
+    scaling: Literal["person", "relative", "window", "standard", "minmax"] = "person"
     features: list[str] | None = None
     eda: bool = True
     select: int | None = Field(default=None, ge=1)

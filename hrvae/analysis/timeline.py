@@ -53,19 +53,27 @@ def heart_rate_excess(windows: Windows) -> FloatArray:
     return bpm - person_means(bpm[:, None], windows.subject)[:, 0]
 
 
-def is_steady(windows: Windows, percent: float) -> BoolArray:
-    """Windows of people whose heart rate, over ten minutes or more, varies by under `percent`.
+def steady_discount(windows: Windows, percent: float) -> FloatArray:
+    """The factor on each stress score: below 1 where a person's heart rate holds steady.
 
-    Scaling by a person's own mean and spread would blow such a calm recording up into two
-    states, and call half of it stress.
+    Against a person's own mean, half of even a restful day lies on the aroused side. So where
+    heart rate varies by less than `percent` over ten minutes or more, scores shrink in
+    proportion, and at half of `percent` none can pass 0.5.
     """
+    if not percent:
+        return np.ones(len(windows))
     share = heart_rate_excess(windows) / windows.feature("mean_hr_bpm")
-    spread = np.sqrt(person_means(share[:, None] ** 2, windows.subject)[:, 0])
+    spread = 100 * np.sqrt(person_means(share[:, None] ** 2, windows.subject)[:, 0])
     person = np.unique(windows.subject, return_inverse=True)[1]
-    return np.asarray(
-        (np.bincount(person, own_time_s(windows))[person] >= STEADY_FROM_S)
-        & (100 * spread < percent)
-    )
+    long_enough = np.bincount(person, own_time_s(windows))[person] >= STEADY_FROM_S
+    return np.where(long_enough, np.clip(spread / percent, 0.5, 1), 1)
+
+
+def steady_note(windows: Windows, percent: float) -> list[str]:
+    names = np.unique(windows.subject[steady_discount(windows, percent) < 1])
+    who = ", ".join(names) if names.size <= 3 else f"{names.size} people"
+    note = f"Heart rate varies by under {percent:g}% in {who}, so stress needs more evidence there."
+    return [note] if names.size else []
 
 
 def own_time_s(windows: Windows) -> FloatArray:
@@ -91,9 +99,8 @@ def call_states(
     probabilities = smoothed(probabilities, usable, config.smoothing_s, causal)
     own = probabilities @ stress if not stress.all() else np.full(len(usable), np.nan)
     two_states = tuple(classes) == (CALM, STRESS)
-    if two_states and config.steady_percent and not causal:
-        # Halving keeps the windows' order, and puts all of them on the calm side.
-        own = np.where(is_steady(usable, config.steady_percent), own / 2, own)
+    if two_states and not causal:
+        own = own * steady_discount(usable, config.steady_percent)
     own = np.clip(own, 0, 1).round(SCORE_DECIMALS)
     choice, score = np.full(len(windows), len(classes)), np.full(len(windows), np.nan)
     choice[windows.usable] = own > 0.5 if two_states else probabilities.argmax(axis=1)

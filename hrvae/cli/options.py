@@ -20,7 +20,7 @@ Arch = Annotated[
     _option(
         "--arch",
         "NAME",
-        "Without labels: vae (default), conv, lstm, som, kmeans. With labels: cnn, extra-trees, "
+        "Without labels: anchored (default), conv, lstm, som, kmeans. With labels: cnn, extra-trees, "
         "rf, svm, svm-ovo, mlp, tree, naive-bayes, sgd, passive-aggressive, dummy, amf, arf, "
         "hoeffding, hoeffding-adaptive.",
     ),

@@ -12,12 +12,12 @@ from sklearn.feature_selection import f_classif
 from hrvae.physio.windows import Windows
 from hrvae.recording import FloatArray, IntArray, StrArray
 
-PER_PERSON = ("person", "person-log")
+PER_PERSON = ("person", "relative")
 
-# `person-log` takes the logarithm of features in these units, after adding the given floor.
+# `relative` takes the logarithm of features in these units, after adding the given floor.
 LOG_FLOORS = {"_ms": 1.0, "_ms2": 1.0, "_bpm": 0.0, "lf_hf": 0.01, "_us": 0.01, "_power": 1e-6}
 # One wild window must not drag a cluster along.
-LIMIT_SD = 6.0
+LIMIT_SD = {"person": 6.0, "relative": 3.0}
 
 
 def beat_columns(length: int) -> tuple[str, ...]:
@@ -91,9 +91,9 @@ class Scaler:
     def raw(self, windows: Windows) -> FloatArray:
         """The inputs before scaling."""
         if self._reads_beats:
-            return np.log(windows.beats) if self.method == "person-log" else windows.beats
+            return np.log(windows.beats) if self.method == "relative" else windows.beats
         raw = np.column_stack([windows.feature(name) for name in self.columns])
-        if self.method == "person-log":
+        if self.method == "relative":
             for i, name in enumerate(self.columns):
                 for unit, floor in LOG_FLOORS.items():
                     if name.endswith(unit):
@@ -150,10 +150,12 @@ class Scaler:
             x = (raw - level) / self.spread + self.rest
         elif self.method in PER_PERSON:
             centre, spread = self._own_centre_and_spread(raw, subject)
-            x = (raw - centre) / np.where(spread > 1e-9, spread, 1)
+            own = self.method == "person"
+            x = (raw - centre) / (np.where(spread > 1e-9, spread, 1) if own else self.spread)
         else:
             return (raw - self.centre) / self.spread
-        return np.clip(x, -LIMIT_SD, LIMIT_SD) if self.method in PER_PERSON else x
+        limit = LIMIT_SD.get(self.method, np.inf)
+        return np.clip(x, -limit, limit)
 
     def _filled(self, x: FloatArray) -> FloatArray:
         """Predict missing inputs, such as absent skin conductance, from those that are there."""

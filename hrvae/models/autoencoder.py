@@ -17,6 +17,15 @@ CITATION = (
     "Mental Stress in Firefighters from Heart-rate Variability (HRV) Data"
 )
 
+# Overlapping windows and a higher rate let a small cohort converge. Round clusters split the
+# latent space along its widest axis, where a free covariance often picks a minor one.
+DEFAULTS = {
+    "window": {"unit": "beats", "length": 30, "step": 10},
+    "steady_percent": 6,
+    "train": {"lr": 3e-3},
+    "cluster": {"covariance": "spherical"},
+}
+
 LOSSES = {"mae": nn.functional.l1_loss, "mse": nn.functional.mse_loss}
 
 

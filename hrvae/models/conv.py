@@ -13,6 +13,7 @@ from torch import nn
 from hrvae.config import Config
 from hrvae.models.autoencoder import (
     CITATION,
+    DEFAULTS,
     Autoencoder,
     AutoencoderOptions,
     EncoderDecoder,
@@ -98,5 +99,5 @@ ARCHITECTURE = Architecture(
     build=build,
     inputs="beats",
     options=ConvOptions,
-    defaults={"window": {"unit": "beats", "length": 30}},
+    defaults=DEFAULTS,
 )

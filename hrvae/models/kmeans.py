@@ -34,6 +34,7 @@ ARCHITECTURE = Architecture(
     features=TABLE_S1,
     defaults={
         "window": {"unit": "beats", "length": 30},
+        "steady_percent": 6,
         "cluster": {"method": "kmeans", "fit_on": "development"},
     },
 )

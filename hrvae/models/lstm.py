@@ -11,6 +11,7 @@ from torch import nn
 from hrvae.config import Config
 from hrvae.models.autoencoder import (
     CITATION,
+    DEFAULTS,
     Autoencoder,
     AutoencoderOptions,
     EncoderDecoder,
@@ -89,5 +90,5 @@ ARCHITECTURE = Architecture(
     build=build,
     inputs="beats",
     options=LstmOptions,
-    defaults={"window": {"unit": "beats", "length": 30}},
+    defaults=DEFAULTS,
 )

@@ -135,5 +135,9 @@ ARCHITECTURE = Architecture(
     inputs="features",
     features=(*SKIN, *CARDIAC),
     options=SomOptions,
-    defaults={"window": {"length": 50, "step": 20}, "cluster": {"fit_on": "development"}},
+    defaults={
+        "window": {"length": 50, "step": 20},
+        "steady_percent": 6,
+        "cluster": {"fit_on": "development"},
+    },
 )

@@ -15,9 +15,9 @@ from hrvae.recording import BoolArray, FloatArray, IntArray
 HRV_FEATURES = (
     *("n_intervals", "mean_rr_ms", "min_rr_ms", "max_rr_ms", "mean_hr_bpm", "max_hr_bpm"),
     *("sdnn_ms", "rmssd_ms", "sdsd_ms", "mean_diff_ms", "min_diff_ms", "max_diff_ms"),
-    *("nn50", "pnn50", "nn20", "pnn20", "sd1_ms", "sd2_ms"),
+    *("nn50", "pnn50", "nn20", "pnn20", "sd1_ms", "sd2_ms", "swings_per_min"),
     *("vlf_ms2", "lf_ms2", "hf_ms2", "total_power_ms2", "lf_peak_hz", "hf_peak_hz"),
-    *("lf_hf", "lf_nu", "hf_nu", "lf_rel", "hf_rel"),
+    *("hf_centre_hz", "lf_hf", "lf_nu", "hf_nu", "lf_rel", "hf_rel"),
 )
 N_TIME_DOMAIN = HRV_FEATURES.index("vlf_ms2")
 
@@ -33,14 +33,12 @@ def hrv_features(
 ) -> FloatArray:
     """One row of `HRV_FEATURES` per window `edges[k]:edges[k + 1]`; NaN where undefined."""
     time_domain = _time_domain(rr_ms, follows_gap, edges)
-    vlf, lf, hf, lf_peak, hf_peak = _bands(rr_ms, end_s, edges).T
+    vlf, lf, hf, *frequencies = _bands(rr_ms, end_s, edges).T
     total = vlf + lf + hf
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = np.array([lf / (lf + hf), hf / (lf + hf), lf / total, hf / total])
         lf_hf = np.where(hf > 0, lf / hf, np.nan)
-    return np.column_stack(
-        [time_domain, vlf, lf, hf, total, lf_peak, hf_peak, lf_hf, *shares * 100]
-    )
+    return np.column_stack([time_domain, vlf, lf, hf, total, *frequencies, lf_hf, *shares * 100])
 
 
 def short_window_caveat(seconds: float) -> str | None:
@@ -78,7 +76,7 @@ def _time_domain(rr_ms: FloatArray, follows_gap: BoolArray, edges: IntArray) -> 
         row[2], row[3], row[4], row[5] = shortest, longest, rate / rr.size, 6e4 / shortest
 
         steps, sums = np.empty(rr.size), np.empty(rr.size)
-        n = over50 = over20 = 0
+        n = over50 = over20 = chances = turns = 0
         squares, total, least, most = 0.0, 0.0, math.inf, 0.0
         for i in range(1, rr.size):
             if not gap[i]:
@@ -89,7 +87,12 @@ def _time_domain(rr_ms: FloatArray, follows_gap: BoolArray, edges: IntArray) -> 
                 # The margin keeps a step of exactly 50 ms, read from seconds, from counting.
                 over50 += size > 50.000001
                 over20 += size > 20.000001
+                if i > 1 and not gap[i - 1]:
+                    chances += 1
+                    turns += steps[n] * steps[n - 1] < -1e-9
                 n += 1
+        if chances:
+            row[18] = turns / chances * 6e4 / row[1] / 2
         if n:
             row[7], row[8] = math.sqrt(squares / n), _mean_and_sd(steps[:n])[1]
             row[9], row[10], row[11] = total / n, least, most
@@ -132,8 +135,8 @@ def _lomb_scargle(rr: FloatArray, t: FloatArray, bin_hz: float, n_bins: int) -> 
 
 @njit(cache=True)
 def _bands(rr_ms: FloatArray, end_s: FloatArray, edges: IntArray) -> FloatArray:
-    """VLF, LF and HF power, then the LF and HF peak frequencies."""
-    table = np.full((edges.size - 1, 5), np.nan)
+    """VLF, LF and HF power, the LF and HF peak frequencies, and HF's mean frequency."""
+    table = np.full((edges.size - 1, 6), np.nan)
     for k in range(edges.size - 1):
         rr, t, row = rr_ms[edges[k] : edges[k + 1]], end_s[edges[k] : edges[k + 1]], table[k]
         if rr.size < 5:
@@ -143,13 +146,16 @@ def _bands(rr_ms: FloatArray, end_s: FloatArray, edges: IntArray) -> FloatArray:
         density = _lomb_scargle(rr, t, bin_hz, round(HF_TOP_HZ / bin_hz))
         first = 0
         for band, top_hz in enumerate((VLF_TOP_HZ, LF_TOP_HZ, HF_TOP_HZ)):
-            stop, power, peak = round(top_hz / bin_hz), 0.0, first
+            stop, power, moment, peak = round(top_hz / bin_hz), 0.0, 0.0, first
             for j in range(first, stop):
                 power += density[j] * bin_hz
+                moment += density[j] * bin_hz * (j + 0.5) * bin_hz
                 if density[j] > density[peak]:
                     peak = j
             row[band] = power
             if band and power > 0:
                 row[2 + band] = (peak + 0.5) * bin_hz
+            if band == 2 and power > 0:
+                row[5] = moment / power
             first = stop
     return table

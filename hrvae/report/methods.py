@@ -14,7 +14,7 @@ CLEANING = {
 }
 SCALING = {
     "person": "as z-scores within each person, from that person's unlabelled signal",
-    "person-log": "as z-scores of their logarithms within each person, from unlabelled signal",
+    "relative": "relative to each person's own unlabelled mean, in units of a typical spread",
     "window": "scaled to the range of each window",
     "standard": "as z-scores by the training windows",
     "minmax": "scaled to the range of the training windows",
@@ -75,8 +75,8 @@ def methods(config: Config, metrics: Mapping[str, Any]) -> tuple[str, list[str]]
         sentences.append(f"Scores were averaged over windows within {config.smoothing_s / 2:g} s.")
     if config.steady_percent:
         sentences.append(
-            f"People whose heart rate varied by less than {config.steady_percent:g}% over ten "
-            "minutes or more counted as calm."
+            f"Where a person's heart rate varied by less than {config.steady_percent:g}% over ten "
+            "minutes or more, their scores were reduced in proportion, by half at most."
         )
     sentences.append(f"It was judged on {SPLITS[config.split].format(metrics['n_folds'])}.")
     if metrics["scores"]:

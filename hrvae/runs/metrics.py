@@ -12,7 +12,7 @@ import numpy as np
 
 from hrvae.analysis.agreement import match_clusters, mean_kappa
 from hrvae.analysis.markers import marker_statistics
-from hrvae.analysis.timeline import is_steady
+from hrvae.analysis.timeline import steady_note
 from hrvae.analysis.verdict import structure, verdict
 from hrvae.config import Config
 from hrvae.data.scaling import PER_PERSON
@@ -179,8 +179,7 @@ def _notes(study: Study, usable: Windows, results: Sequence[FoldResult]) -> list
             "Each person was scaled by their own unlabelled signal, so stress means more aroused "
             "than the rest of that person's recordings."
         )
-    if steady := np.unique(usable.subject[is_steady(usable, config.steady_percent)]).size:
-        notes.append(f"Heart rate held steady in {steady} subjects, who count as calm throughout.")
+    notes += steady_note(usable, config.steady_percent)
     if any(name in EDA_FEATURES for name in study.columns):
         notes.append("Skin conductance was among the inputs.")
     if config.split == "subject" and len(results) < config.folds:

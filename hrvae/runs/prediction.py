@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hrvae.analysis.timeline import Calls, call_states, episode_numbers, is_steady
+from hrvae.analysis.timeline import Calls, call_states, episode_numbers, steady_note
 from hrvae.config import ReadConfig
 from hrvae.data.scaling import PER_PERSON
 from hrvae.datasets.feature_table import as_feature_table, table_windows
@@ -178,10 +178,7 @@ def _input_notes(ensemble: Ensemble, cohort: Cohort, windows: Windows, causal: b
     if causal and config.scaling == "window":
         notes.append("This run scales each window on its own, so the baseline changes no score.")
     if not causal:
-        steady = np.unique(usable.subject[is_steady(usable, config.steady_percent)])
-        notes += [
-            f"{name}: heart rate holds steady, so all of it counts as calm." for name in steady
-        ]
+        notes += steady_note(usable, config.steady_percent)
     for rows in usable.recordings():
         notes += unfamiliar_notes(usable[rows], metrics)
     sources = {one.beat_source for one in cohort.recordings}

@@ -1,0 +1,15 @@
+# Jayasoniya et al., the three-class CNN. For its baselines add --arch svm or --arch rf.
+# One fold with these shares is the paper's 80/10/10 split. The paper speaks of 60 s windows;
+# these overlapping five-minute ones are the leaky protocol that comes near its figure.
+arch: cnn
+data: swell
+classes: all
+split: random
+folds: 1
+validation_share: 0.1111
+epochs: 50
+scaling: minmax
+select: 15
+smote: false
+window: {unit: seconds, length: 300, step: 1}
+train: {lr: 1.0e-3, batch_size: 32, patience: 5}
