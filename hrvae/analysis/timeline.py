@@ -10,7 +10,7 @@ import numpy as np
 from hrvae.config import Config
 from hrvae.data.scaling import person_means
 from hrvae.datasets.labels import map_label
-from hrvae.physio.windows import Windows
+from hrvae.physio.windows import Windows, own_time_s
 from hrvae.recording import CALM, STRESS, UNKNOWN, BoolArray, FloatArray, IntArray, StrArray
 
 SCORE_DECIMALS = 4
@@ -74,14 +74,6 @@ def steady_note(windows: Windows, percent: float) -> list[str]:
     who = ", ".join(names) if names.size <= 3 else f"{names.size} people"
     note = f"Heart rate varies by under {percent:g}% in {who}, so stress needs more evidence there."
     return [note] if names.size else []
-
-
-def own_time_s(windows: Windows) -> FloatArray:
-    """The seconds that each window adds to those before it."""
-    seconds = windows.end_s - windows.start_s
-    for rows in windows.recordings():
-        seconds[rows][1:] = np.minimum(seconds[rows][1:], np.diff(windows.end_s[rows]))
-    return seconds
 
 
 def call_states(

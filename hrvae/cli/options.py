@@ -20,9 +20,9 @@ Arch = Annotated[
     _option(
         "--arch",
         "NAME",
-        "Without labels: anchored (default), conv, lstm, som, kmeans. With labels: cnn, extra-trees, "
-        "rf, svm, svm-ovo, mlp, tree, naive-bayes, sgd, passive-aggressive, dummy, amf, arf, "
-        "hoeffding, hoeffding-adaptive.",
+        "Without labels: anchored (default), conv, lstm, som, kmeans. With labels: cnn, "
+        "extra-trees, rf, svm, svm-ovo, mlp, tree, naive-bayes, sgd, passive-aggressive, dummy, "
+        "amf, arf, hoeffding, hoeffding-adaptive.",
     ),
 ]
 Data = Annotated[

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.feature_selection import f_classif
 
-from hrvae.physio.windows import Windows
+from hrvae.physio.windows import Windows, own_time_s
 from hrvae.recording import FloatArray, IntArray, StrArray
 
 PER_PERSON = ("person", "relative")
@@ -34,6 +34,17 @@ def person_means(values: FloatArray, subject: StrArray) -> FloatArray:
             for column, ok in zip(values.T, known.T, strict=True)
         ]
     return np.asarray(np.column_stack(means)[person])
+
+
+class Level(NamedTuple):
+    """A person's inputs at rest.
+
+    A difference from a baseline of `n` windows carries the baseline's noise too: its variance
+    is (n + 1) / n times a window's own. Multiplying it by `trust` takes that back out.
+    """
+
+    mean: FloatArray
+    trust: float
 
 
 @dataclass(eq=False)
@@ -100,12 +111,13 @@ class Scaler:
                         raw[:, i] = np.log(np.maximum(raw[:, i] + floor, 1e-12))
         return raw
 
-    def level(self, baseline: Windows) -> FloatArray:
-        """A person's resting inputs, for `transform`."""
+    def level(self, baseline: Windows) -> Level:
         with warnings.catch_warnings(action="ignore"):
-            return np.asarray(np.nanmean(self.raw(baseline), axis=self._pooled, dtype=float))
+            mean = np.nanmean(self.raw(baseline), axis=self._pooled, dtype=float)
+        n = own_time_s(baseline).sum() / np.mean(baseline.end_s - baseline.start_s)
+        return Level(np.asarray(mean), float(np.sqrt(n / (n + 1))))
 
-    def transform(self, windows: Windows, level: FloatArray | None = None) -> FloatArray:
+    def transform(self, windows: Windows, level: Level | None = None) -> FloatArray:
         """Scaled inputs. With a resting `level`, each row depends on no other."""
         x = self._filled(self._scale(self.raw(windows), windows.subject, level))
         return np.ascontiguousarray(x[:, self.keep], dtype=np.float32)
@@ -143,11 +155,11 @@ class Scaler:
         centre = own_mean(raw)
         return centre, np.sqrt(own_mean((raw - centre) ** 2))
 
-    def _scale(self, raw: FloatArray, subject: StrArray, level: FloatArray | None) -> FloatArray:
+    def _scale(self, raw: FloatArray, subject: StrArray, level: Level | None) -> FloatArray:
         if self.method == "window":
             return (raw - raw.min(axis=1, keepdims=True)) / np.ptp(raw, axis=1, keepdims=True)
         if level is not None:
-            x = (raw - level) / self.spread + self.rest
+            x = level.trust * (raw - level.mean) / self.spread + self.rest
         elif self.method in PER_PERSON:
             centre, spread = self._own_centre_and_spread(raw, subject)
             own = self.method == "person"

@@ -83,6 +83,14 @@ def window_columns(windows: Windows) -> dict[str, np.ndarray]:
     }
 
 
+def own_time_s(windows: Windows) -> FloatArray:
+    """The seconds that each window adds to those before it."""
+    seconds = windows.end_s - windows.start_s
+    for rows in windows.recordings():
+        seconds[rows][1:] = np.minimum(seconds[rows][1:], np.diff(windows.end_s[rows]))
+    return seconds
+
+
 class Bounds(NamedTuple):
     """Where windows lie: in time, and as `first:stop` among the beats."""
 

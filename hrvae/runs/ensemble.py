@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hrvae.config import ReadConfig
+from hrvae.data.scaling import Level
 from hrvae.datasets.files import read_recording
 from hrvae.errors import HrvaeError
 from hrvae.physio.windows import Windows, cut
@@ -24,7 +25,7 @@ class Baseline:
     """A person at rest: their windows, and what these are to each fold's scaler."""
 
     windows: Windows
-    levels: list[FloatArray]
+    levels: list[Level]
 
     @cached_property
     def bpm(self) -> float:

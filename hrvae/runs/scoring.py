@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hrvae.analysis import scores
-from hrvae.analysis.timeline import is_stress, own_time_s
-from hrvae.physio.windows import Windows, time_inside
+from hrvae.analysis.timeline import is_stress
+from hrvae.physio.windows import Windows, own_time_s, time_inside
 from hrvae.recording import BoolArray, IntArray, Recording
 from hrvae.runs.held_out import HeldOut
 

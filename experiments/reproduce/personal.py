@@ -1,0 +1,142 @@
+"""`predict` on real rest, against a personal baseline, and during exercise."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from copy import copy
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.model_selection import GroupKFold, cross_val_predict
+
+from experiments.markdown import Table
+from experiments.reproduce.lab import Lab
+from hrvae.analysis import scores
+from hrvae.analysis.timeline import call_states, heart_rate_excess
+from hrvae.analysis.verdict import percent
+from hrvae.datasets import gudb
+from hrvae.datasets.registry import home
+from hrvae.physio.hrv import HRV_FEATURES
+from hrvae.physio.windows import Windows
+from hrvae.recording import STRESS
+from hrvae.runs import files
+from hrvae.runs.ensemble import Baseline, Ensemble
+from hrvae.runs.folder import FOLD_SUMMARY, RunFolder
+from hrvae.runs.prediction import EXERTION_RISE
+from hrvae.runs.study import cut_cohort
+
+TASKS = ("sitting", "maths", "walking", "hand_bike", "jogging")
+BASELINE_S = 60
+RECOVERY_S = 120
+
+
+def _unseen(run: RunFolder) -> Iterator[tuple[str, Ensemble]]:
+    """Each subject, with the one model of the run that never saw them."""
+    whole = Ensemble(run)
+    for fold, predictor in zip(run.folds, whole.predictors, strict=True):
+        single = copy(whole)
+        single.predictors = [predictor]
+        yield from (
+            (name, single) for name in files.read_json(fold / FOLD_SUMMARY)["subjects"]["test"]
+        )
+
+
+def _stress_share(ensemble: Ensemble, windows: Windows, baseline: Baseline | None) -> float:
+    probabilities = ensemble.probabilities(windows, baseline)
+    calls = call_states(probabilities, windows, ensemble.classes, ensemble.config, bool(baseline))
+    return float(np.mean(calls.predicted == STRESS))
+
+
+def rest(lab: Lab) -> Table:
+    """Stress-Predict's closing rest, judged as a recording of its own."""
+    table = [["Method", "Windows called stress"]]
+    for title, change in (("Without the discount", {"steady_percent": 0}), ("The default", {})):
+        shares, by_rule = [], []
+        for run in lab.seeds({"data": "stress-predict"}, change):
+            windows = lab.loader.study(run.config).windows
+            for subject, ensemble in _unseen(run):
+                own = windows[windows.subject == subject]
+                if (own.label == STRESS).any():
+                    after = own.start_s > own.end_s[own.label == STRESS].max() + RECOVERY_S
+                    if len(resting := own[after & own.usable]):
+                        shares.append(_stress_share(ensemble, resting, None))
+                        by_rule.append(np.mean(heart_rate_excess(resting) > 0))
+        table.append([title, f"{np.mean(shares):.0%}"])
+    return [table[0], ["Heart-rate rule", f"{np.mean(by_rule):.0%}"], *table[1:]]
+
+
+def _gudb_tasks(run: RunFolder) -> Windows:
+    cohort = gudb.load(home("gudb"), run.config, {task: task for task in TASKS})
+    windows = cut_cohort(cohort, run.config)
+    return windows[windows.usable]
+
+
+def _is_baseline(windows: Windows) -> np.ndarray:
+    return (windows.recording == "sitting") & (windows.end_s <= BASELINE_S)
+
+
+def _after_baseline(windows: Windows, task: str) -> Windows:
+    """A task's windows. Of sitting, those that share no beat with the baseline."""
+    return windows[
+        (windows.recording == task) & (windows.start_s >= BASELINE_S * (task == "sitting"))
+    ]
+
+
+def baseline(lab: Lab) -> Table:
+    columns: list[dict[str, list[float]]] = []
+    exertion = defaultdict(list)
+    for data in ("gudb", "simulated"):
+        columns.append(defaultdict(list))
+        for run in lab.seeds({"data": data}):
+            windows, whole = _gudb_tasks(run), Ensemble(run)
+            everyone = [(name, whole) for name in np.unique(windows.subject)]
+            for subject, ensemble in _unseen(run) if data == "gudb" else everyone:
+                own = windows[windows.subject == subject]
+                resting = ensemble.baseline(own[_is_baseline(own)], subject)
+                for task in TASKS:
+                    if len(judged := _after_baseline(own, task)):
+                        columns[-1][task].append(_stress_share(ensemble, judged, resting))
+                        rise = judged.feature("mean_hr_bpm") / resting.bpm - 1
+                        exertion[task].append(np.mean(rise > EXERTION_RISE))
+    return [
+        [
+            "Task",
+            "Called stress, fitted on other gudb people",
+            "Fitted on simulated data",
+            "Marked possible exertion",
+        ],
+        *(
+            [task, *(f"{np.mean(column[task]):.0%}" for column in (*columns, exertion))]
+            for task in TASKS
+        ),
+    ]
+
+
+def exercise(lab: Lab) -> Table:
+    """Can even a supervised model tell each physical task from maths?"""
+    windows = _gudb_tasks(lab.run({"data": "gudb"}))
+    logs = np.log(np.nan_to_num(windows.features[:, : len(HRV_FEATURES)]) + 0.01)
+    resting = {
+        name: logs[(windows.subject == name) & _is_baseline(windows)].mean(axis=0)
+        for name in set(windows.subject)
+    }
+    x = logs - [resting[name] for name in windows.subject]
+    table = [["Maths against", "Balanced accuracy of supervised trees, by subject"]]
+    for task in TASKS[2:]:
+        rows = np.isin(windows.recording, ["maths", task])
+        truth, person = (
+            1 * (windows.recording[rows] == task),
+            np.unique(windows.subject[rows], return_inverse=True)[1],
+        )
+        trees = ExtraTreesClassifier(200, min_samples_leaf=5, random_state=0)
+        called = cross_val_predict(trees, x[rows], truth, groups=person, cv=GroupKFold(5))
+        table.append(
+            [
+                task,
+                percent(
+                    scores.estimate(scores.recalls(scores.confusions(person, truth, called, 2)))
+                ),
+            ]
+        )
+    return table
