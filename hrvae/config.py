@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from hrvae.errors import HrvaeError
 
 DEFAULT_ARCH = "anchored"
+
+_THOUSANDS = r"[1-9]\d{0,2},\d{3}"
 
 
 class Section(BaseModel):
@@ -18,6 +29,18 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_people_type(cls, value: Any, info: ValidationInfo) -> Any:
+        """Accept a choice in any letter case, and a decimal comma where it can only be that."""
+        kind = cls.model_fields[info.field_name or ""].annotation
+        kinds = (kind, *get_args(kind))
+        if isinstance(value, str) and any(get_origin(one) is Literal for one in kinds):
+            return value.strip().lower()
+        if isinstance(value, str) and float in kinds and not re.fullmatch(_THOUSANDS, value):
+            return value.replace(",", ".")
+        return value
 
 
 class ReadConfig(Section):

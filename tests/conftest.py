@@ -26,3 +26,24 @@ def shared_data():
 @pytest.fixture(scope="session")
 def shared_formats():
     return folder_from("HRVAE_FORMATS", "expected.tsv")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_wandb_account(tmp_path_factory):
+    """Keep the W&B client from a developer's own key and folders."""
+    home = tmp_path_factory.mktemp("wandb")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("WANDB_")]:
+            patch.delenv(name)
+        for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+            patch.setenv(name, str(home))
+        patch.setenv("WANDB_BASE_URL", "http://127.0.0.1:9")
+        yield
+
+
+@pytest.fixture(scope="session")
+def default_run(tmp_path_factory):
+    """The default model on a small simulated cohort. Tests must leave it as it is."""
+    from tests.helpers import fit
+
+    return fit(tmp_path_factory.mktemp("run"), epochs=40, **{"simulate.subjects": 6})

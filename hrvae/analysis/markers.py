@@ -30,7 +30,7 @@ def marker_statistics(windows: Windows, stress: BoolArray) -> dict[str, dict[str
     seconds = np.median(windows.end_s - windows.start_s) if len(windows) else math.inf
     if seconds < RELIABLE_FROM_S["LF"]:
         table["lf_hf"]["caveat"] = (
-            f"Unreliable: LF power needs {RELIABLE_FROM_S['LF']} s, and these windows are shorter."
+            f"LF/HF is unreliable here: LF power needs windows of {RELIABLE_FROM_S['LF']} s."
         )
     return table
 

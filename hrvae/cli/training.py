@@ -164,7 +164,7 @@ def _summarise(path: Path) -> None:
     for table in filter(None, (score_table(metrics), marker_table(metrics))):
         say_table(table)
         say()
-    caveats = [f"LF/HF: {caveat}"] if (caveat := metrics["markers"]["lf_hf"]["caveat"]) else []
+    caveats = [caveat] if (caveat := metrics["markers"]["lf_hf"]["caveat"]) else []
     skipped = (
         [f"{n} inputs were skipped; the report lists them."]
         if (n := len(metrics["skipped"]))

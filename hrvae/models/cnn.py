@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import torch
 from pydantic import Field
 from torch import nn
@@ -9,10 +11,14 @@ from torch import nn
 from hrvae.config import Config, Section
 from hrvae.data.datamodule import Batch
 from hrvae.errors import HrvaeError
+from hrvae.models.autoencoder import dense
 from hrvae.models.base import Architecture, Network, Shape
 from hrvae.physio.hrv import HRV_FEATURES
 from hrvae.recording import FloatArray
 
+KERNEL = 3
+# Lightning's cost per step is several times that of an update this small.
+UPDATES_PER_STEP = 64
 # Two unpadded convolutions of 3 with a pool of 2 between them.
 NARROWEST_INPUT = 8
 
@@ -22,24 +28,21 @@ class CnnOptions(Section):
 
 
 class FeatureCnn(nn.Module):
-    """The paper's layers. `body` ends with the 64 penultimate units."""
+    """The paper's layers. At this size, convolutions are faster as matrix products."""
 
     def __init__(self, n_classes: int, dropout: float) -> None:
         super().__init__()
-        self.body = nn.Sequential(
-            nn.Unflatten(1, (1, -1)),
-            nn.Conv1d(1, 64, 3),
-            nn.ReLU(),
-            nn.MaxPool1d(2),
-            nn.Dropout(dropout),
-            nn.Conv1d(64, 128, 3),
-            nn.ReLU(),
-            nn.AdaptiveAvgPool1d(1),
-            nn.Flatten(),
-            nn.Linear(128, 64),
-            nn.ReLU(),
-        )
-        self.head = nn.Linear(64, n_classes)
+        self.first = dense(1, 64, taps=KERNEL)
+        self.dropout = nn.Dropout(dropout)
+        self.second = dense(64, 128, taps=KERNEL)
+        self.penultimate = dense(128, 64)
+        self.head = dense(64, n_classes)
+
+    def body(self, x: torch.Tensor) -> torch.Tensor:
+        x = self.first(x.unfold(1, KERNEL, 1)).relu()
+        x = self.dropout(torch.maximum(x[:, :-1:2], x[:, 1::2]))
+        x = self.second(x.unfold(1, KERNEL, 1).flatten(2)).relu()
+        return self.penultimate(x.mean(dim=1)).relu()
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.body(x))
@@ -54,6 +57,11 @@ class CnnClassifier(Network):
                 "Raise `select`, or give more `features`."
             )
         self.net = FeatureCnn(shape.n_classes, CnnOptions.model_validate(config.model).dropout)
+        self.automatic_optimization = False
+
+    @property
+    def rows_per_step(self) -> int:
+        return UPDATES_PER_STEP * self.settings.batch_size
 
     def encode(self, x: torch.Tensor) -> torch.Tensor:
         return self.net.body(x)
@@ -61,17 +69,24 @@ class CnnClassifier(Network):
     def probabilities(self, x: FloatArray) -> FloatArray:
         return self.infer(lambda rows: self.net(rows).softmax(dim=1), x)
 
-    def training_step(self, batch: Batch, batch_idx: int) -> torch.Tensor:
-        return self._loss("train_loss", batch)
+    def configure_optimizers(self) -> Any:
+        fused = self.settings.accelerator == "cpu"
+        return torch.optim.Adam(self.parameters(), lr=self.settings.lr, fused=fused)
+
+    def training_step(self, batch: Batch, batch_idx: int) -> None:
+        optimizer: Any = self.optimizers()
+        total = torch.zeros((), device=self.device)
+        for x, y in zip(*(part.split(self.settings.batch_size) for part in batch), strict=True):
+            loss = nn.functional.cross_entropy(self.net(x), y)
+            optimizer.zero_grad()
+            self.manual_backward(loss)
+            optimizer.step()
+            total += loss.detach() * len(x)
+        self.record("train_loss", total / len(batch[0]), len(batch[0]))
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
-        self._loss("val_loss", batch)
-
-    def _loss(self, name: str, batch: Batch) -> torch.Tensor:
         x, y = batch
-        loss = nn.functional.cross_entropy(self.net(x), y)
-        self.record(name, loss, len(x))
-        return loss
+        self.record("val_loss", nn.functional.cross_entropy(self.net(x), y), len(x))
 
 
 ARCHITECTURE = Architecture(

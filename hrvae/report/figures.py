@@ -101,28 +101,38 @@ def _markers(run: RunFolder) -> Figure:
 
 def _latents(views: list[dict[str, np.ndarray]]) -> Figure:
     figure, all_axes = panels(len(views), min(5, max(3, len(views))), 2.2)
-    for fold, (axes, view) in enumerate(zip(all_axes, views, strict=True), start=1):
-        axes.set_title(f"Fold {fold}")
-        width = int(view.get("latent.width", 0))
-        for part, words in (("fitted", "clustered"), ("held_out", "held out")) if width else ():
-            points, stress = view[f"latent.{part}"], view[f"latent.{part}_score"] > 0.5
-            for state, rows, marker in ((CALM, ~stress, "o"), (STRESS, stress, "^")):
-                faint = {"alpha": 0.25, "linewidths": 0, "color": COLOURS[state]}
-                ringed = {"facecolors": "none", "linewidths": 0.5, "edgecolors": COLOURS[state]}
-                look = faint if part == "fitted" else ringed
-                axes.scatter(
-                    *points[rows].T,
-                    12,
-                    marker=marker,
-                    label=f"{state}, {words}",
-                    rasterized=True,
-                    **look,
-                )
-        axes.set_xlabel("Main axis 1" if width > 2 else "Latent 1")
     width = int(views[0]["latent.width"])
-    all_axes[0].set_ylabel({1: "Stress score", 2: "Latent 2"}.get(width, "Main axis 2"))
+    for fold, (axes, view) in enumerate(zip(all_axes, views, strict=True), start=1):
+        axes.set(title=f"Fold {fold}", xlabel="Main axis 1" if width > 2 else "Latent 1")
+        for part in ("fitted", "held_out") if "latent.fitted" in view else ():
+            (_latent_line if width == 1 else _latent_plane)(axes, view, part)
+    all_axes[0].set_ylabel({1: "Share of windows", 2: "Latent 2"}.get(width, "Main axis 2"))
     legend(figure, all_axes[0])
     return figure
+
+
+def _latent_line(axes: Any, view: Arrays, part: str) -> None:
+    z, stress = view[f"latent.{part}"][:, 0], view[f"latent.{part}_score"] > 0.5
+    bins = np.histogram_bin_edges(
+        np.append(view["latent.fitted"][:, 0], view["latent.held_out"][:, 0]), 20
+    )
+    calm, everything = (np.histogram(values, bins)[0] / z.size for values in (z[~stress], z))
+    if part == "fitted":
+        for state, low, high in ((CALM, 0, calm), (STRESS, calm, everything)):
+            look = {"color": COLOURS[state], "alpha": 0.6, "label": f"{state}, clustered"}
+            axes.stairs(high, bins, baseline=low, fill=True, **look)
+    else:
+        axes.stairs(everything, bins, color=INK, label="held out")
+
+
+def _latent_plane(axes: Any, view: Arrays, part: str) -> None:
+    points, stress = view[f"latent.{part}"], view[f"latent.{part}_score"] > 0.5
+    for state, rows, marker in ((CALM, ~stress, "o"), (STRESS, stress, "^")):
+        faint = {"alpha": 0.25, "linewidths": 0, "color": COLOURS[state]}
+        ringed = {"facecolors": "none", "linewidths": 0.5, "edgecolors": COLOURS[state]}
+        look, words = (faint, "clustered") if part == "fitted" else (ringed, "held out")
+        label = f"{state}, {words}"
+        axes.scatter(*points[rows].T, 12, marker=marker, label=label, rasterized=True, **look)
 
 
 def _losses(summaries: list[dict[str, Any]]) -> Figure:

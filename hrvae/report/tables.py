@@ -105,7 +105,10 @@ def class_table(metrics: Metrics) -> Table:
 
 def fold_table(metrics: Metrics) -> Table:
     def clusters(fold: Metrics) -> str:
-        shown = ", ".join(f"{one['state']} {one['share']:.0%}" for one in fold["clusters"])
+        shown = ", ".join(
+            f"{one['state']} {one['share']:.0%}"
+            for one in sorted(fold["clusters"], key=lambda one: one["state"])
+        )
         return "latent collapsed" if fold["collapsed"] else shown or "none"
 
     return [
@@ -140,7 +143,6 @@ def quality_table(metrics: Metrics) -> Table:
         [
             "Subject",
             "Recording",
-            "Format",
             "Beats from",
             "Minutes",
             "Gaps",
@@ -150,7 +152,7 @@ def quality_table(metrics: Metrics) -> Table:
         ],
         *(
             [
-                *(row[key] for key in ("subject", "recording", "format", "beat_source")),
+                *(row[key] for key in ("subject", "recording", "beat_source")),
                 f"{row['duration_s'] / 60:.0f}",
                 str(row["n_gaps"]),
                 f"{row['n_usable']} of {row['n_windows']}",

@@ -70,8 +70,8 @@ def read_json(path: Path) -> dict[str, Any]:
         value = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         raise damaged(path, error) from None
-    if not isinstance(value, dict):
-        raise damaged(path, "it holds no JSON object")
+    if not isinstance(value, dict) or not value:
+        raise damaged(path, "it holds no values")
     return value
 
 

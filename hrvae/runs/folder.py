@@ -130,9 +130,12 @@ class RunFolder:
     @cached_property
     def config(self) -> Config:
         try:
-            return validated(Config, read_yaml(self.path / CONFIG))
+            config = validated(Config, read_yaml(self.path / CONFIG))
         except HrvaeError as error:
             raise files.damaged(self.path / CONFIG, error) from None
+        if "arch" not in config.model_fields_set or config.arch != self.metrics.get("arch"):
+            raise files.damaged(self.path / CONFIG, "it does not describe this run's model")
+        return config
 
     @cached_property
     def predictions(self) -> pd.DataFrame:

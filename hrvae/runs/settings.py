@@ -17,6 +17,9 @@ def resolve(*layers: Mapping[str, Any]) -> Config:
     given = merged(*layers)
     name = given["arch"] = str(given.get("arch", DEFAULT_ARCH)).strip().lower()
     arch = architecture(name)
+    data = given.get("data")
+    if isinstance(data, str) and data.lower() in DATASETS and not Path(data).exists():
+        given["data"] = data.lower()
     values = merged(arch.defaults, given)
     if not isinstance(values.get("model", {}), dict):
         raise HrvaeError("Bad configuration: `model` holds settings, such as model.latent=2.")

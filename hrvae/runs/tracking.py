@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import netrc
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -97,7 +98,8 @@ class Tracker:
         if not self.working:
             return
         try:
-            action(*arguments)
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                action(*arguments)
         except Exception as error:
             log.warning("W&B failed (%s). The run goes on, and its files are written.", error)
             self.working = False

@@ -128,13 +128,22 @@ def train_network(
             trainer.fit(
                 network,
                 FoldDataModule(train, validation, network.rows_per_step, seed),
-                ckpt_path=checkpoint if checkpoint and checkpoint.exists() else None,
+                ckpt_path=checkpoint if checkpoint and _is_sound(checkpoint) else None,
                 weights_only=True,
             )
         except SystemExit:
             # Lightning answers Ctrl-C by exiting, which would skip the advice to resume.
             raise KeyboardInterrupt from None
     return epochs.history
+
+
+def _is_sound(checkpoint: Path) -> bool:
+    """A checkpoint that is missing, damaged or holds code is passed over: the fold starts anew."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return "loops" in torch.load(checkpoint, map_location="cpu", weights_only=True)
+    except Exception:  # torch has no error type of its own for a damaged file
+        return False
 
 
 def check_hardware(settings: TrainConfig) -> None:
@@ -160,7 +169,7 @@ def _trainer(settings: TrainConfig, epochs: int, callbacks: list[Callback]) -> T
             enable_model_summary=False,
             num_sanity_val_steps=0,
         )
-    except (MisconfigurationException, ValueError, TypeError) as error:
+    except (MisconfigurationException, ValueError, TypeError, ImportError) as error:
         raise HrvaeError(f"Check train.accelerator, devices and precision: {error}") from None
     if trainer.num_devices > 1:
         raise HrvaeError(

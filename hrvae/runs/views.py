@@ -27,11 +27,11 @@ def fold_views(
     }
     latents = {name: np.nan_to_num(predictor.model.latent(x)) for name, x in parts.items()}
     width, centre = latents["fitted"].shape[1], latents["fitted"].mean(axis=0)
-    plane = np.linalg.svd(latents["fitted"] - centre)[2][:2].T if width > 2 else np.eye(2)
+    plane = np.linalg.svd(latents["fitted"] - centre)[2][:2].T if width > 2 else np.eye(width, 2)
     views: Arrays = {"latent.width": np.array(width)}
     for name, x in parts.items():
         score = predictor.probabilities(x) @ stress
-        points = latents[name] @ plane if width > 1 else np.column_stack([latents[name], score])
+        points = latents[name] @ plane
         views[f"latent.{name}"], views[f"latent.{name}_score"] = (
             points.astype("f4"),
             score.astype("f4"),

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from hrvae.analysis.timeline import call_states, episode_numbers, smoothed, steady_discount
+from hrvae.config import Config, WindowConfig
+from hrvae.physio.windows import Windows, cut
+from tests.helpers import people, recording
+
+BEATS = 1000 + 10 * (-1) ** np.arange(240)
+
+
+@pytest.fixture
+def windows():
+    """Four one-minute windows in each of two recordings."""
+    return Windows.join([cut(recording(BEATS, name=name), WindowConfig()) for name in "xy"])
+
+
+def test_smoothing_stays_within_a_recording(windows):
+    values = np.array([0.0, 0, 0, 6, 0, 0, 0, 0])
+    assert smoothed(values, windows, 120, causal=False).tolist() == [0, 0, 2, 3, 0, 0, 0, 0]
+
+
+def test_causal_smoothing_never_looks_ahead(windows):
+    values = np.array([0.0, 6, 0, 0, 0, 0, 0, 0])
+    assert smoothed(values, windows, 120, causal=True).tolist() == [0, 3, 3, 0, 0, 0, 0, 0]
+
+
+def test_poor_windows_are_unknown_and_end_an_episode(windows):
+    windows.usable[1] = False
+    stress = np.array([0.9, 0.8, 0.7, 0.6, 0.1, 0.2, 0.9])
+    calls = call_states(
+        np.column_stack([1 - stress, stress]), windows, ("calm", "stress"), Config()
+    )
+    assert "".join(name[0] for name in calls.predicted) == "susssccs"
+    assert np.isnan(calls.stress_score[1])
+    assert episode_numbers(windows, calls.predicted).tolist() == [1, 2, 3, 3, 1, 2, 2, 3]
+
+
+def test_only_a_long_steady_recording_is_discounted():
+    def discount(minutes, stress):
+        windows = cut(people(1, minutes, stress=stress)[0], WindowConfig(step=15))
+        return steady_discount(windows[windows.usable], 6).mean()
+
+    assert discount(30, stress=False) == 0.5
+    assert discount(8, stress=False) == 1
+    assert discount(30, stress=True) > 0.8

@@ -1,0 +1,117 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import hrvae
+from hrvae.physio.windows import FEATURES
+from tests.helpers import cli, people, python, write_rr
+
+
+@pytest.fixture
+def rr_file(tmp_path):
+    return write_rr(tmp_path / "ann.txt", people(1, 5)[0].rr_ms)
+
+
+def loaded_by(*arguments):
+    code = f"""
+import sys
+from hrvae.cli import app
+app({list(map(str, arguments))!r}, standalone_mode=False)
+print(*sys.modules)"""
+    return set(python(code).splitlines()[-1].split())
+
+
+def test_help_imports_nothing_heavy():
+    modules = loaded_by("--help")
+    assert "typer" in modules and not modules & {"numpy", "pydantic", "torch", "pandas"}
+
+
+def test_inspect_imports_neither_torch_nor_neurokit(rr_file):
+    modules = loaded_by("inspect", rr_file)
+    assert "numpy" in modules and not modules & {"torch", "neurokit2", "numba", "pandas", "scipy"}
+
+
+def test_the_public_api_is_the_documented_one():
+    assert [getattr(hrvae, name).__name__ for name in hrvae.__all__] == hrvae.__all__
+    assert {"read", "features", "fit", "load"} <= set(hrvae.__all__)
+
+
+def test_inspect_gives_the_numbers_of_the_stored_intervals(tmp_path):
+    (tmp_path / "a.txt").write_text("0.8 800\n1.63 830\n11.63 1000\n12.59 960\n")
+    facts = json.loads(cli("inspect", tmp_path / "a.txt", "--json").stdout)
+    assert (facts["n_intervals"], facts["mean_rr_ms"], facts["n_gaps"]) == (4, 897.5, 1)
+    assert facts["rmssd_ms"] == pytest.approx(((30**2 + 40**2) / 2) ** 0.5)
+    assert facts["coverage"] == pytest.approx(3.59 / 12.59)
+
+
+def test_inspect_draws_a_tachogram(rr_file):
+    assert cli("inspect", rr_file, "--plot", rr_file.with_suffix(".svg")).exit_code == 0
+    assert "mended or dropped" in rr_file.with_suffix(".svg").read_text()
+
+
+def test_features_are_csv_on_stdout_with_their_caveat_on_stderr(rr_file):
+    result = cli("features", rr_file, "--set", "window.length=100")
+    frame = pd.read_csv(io.StringIO(result.stdout))
+    assert frame["start_s"].tolist()[:2] == [0, 100] and set(frame) & set(FEATURES) > {"lf_hf"}
+    assert frame["mean_rr_ms"].mean() == pytest.approx(hrvae.read(rr_file).rr_ms.mean(), rel=0.03)
+    assert "LF needs 120 s" in result.stderr
+
+
+def test_a_short_recording_gives_one_row_of_features(tmp_path):
+    result = cli("features", write_rr(tmp_path / "short.txt", [800, 830] * 15))
+    assert pd.read_csv(io.StringIO(result.stdout))["rmssd_ms"].tolist() == [30]
+    assert "HF needs 60 s" in result.stderr
+
+
+def test_an_output_file_is_never_overwritten(default_run, rr_file):
+    before = rr_file.read_bytes()
+    for command in (["features", rr_file], ["predict", default_run.path, rr_file]):
+        result = cli(*command, "--out", rr_file)
+        assert result.exit_code == 2 and "exists already" in result.stderr
+    assert rr_file.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("inspect nowhere.txt", "nowhere.txt"),
+        ("fit --data nowhere", "no such file or folder"),
+        ("fit --config nowhere.yaml", "nowhere.yaml"),
+        ("fit --set epochs", "KEY=VALUE"),
+        ("fit --epoch 5", "no option"),
+        ("fit --split people", "'subject', 'loso'"),
+        ("fit --resume", "needs --out"),
+        ("fit --jobs 0", "1 or more"),
+        ("fit --wandb maybe", "off, offline, online"),
+        ("fit --arch rf --simulate.stress=false", "needs two classes"),
+        ("predict . a.txt", "no run here"),
+        ("features a.txt --set epochs=3", "has no effect here"),
+        ("data fetch swell", "Kaggle"),
+        ("data fetch other", "Choose from"),
+    ],
+)
+def test_bad_input_is_one_message_and_status_2(arguments, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = cli(*arguments.split())
+    assert result.exit_code == 2 and words in result.stderr and not result.stdout
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    from hrvae.runs.settings import resolve
+    from hrvae.runs.yaml_text import read_yaml
+
+    text = "# Größe\r\n\r\nArch: CONV\r\nSplit: LOSO\r\ntrain:\r\n  lr: 0,002\r\n"
+    (tmp_path / "c.yaml").write_bytes(text.encode(encoding))
+    config = resolve(read_yaml(tmp_path / "c.yaml"))
+    assert (config.arch, config.split, config.train.lr) == ("conv", "loso", 0.002)
+
+
+def test_a_drive_goes_from_raw_ecg_and_skin_conductance_to_a_timeline(default_run, shared_formats):
+    windows = hrvae.load(default_run.path).predict(shared_formats / "wfdb" / "drive05.hea").windows
+    judged = windows[windows["predicted"] != "unknown"]
+    stress, driving = judged["predicted"] == "stress", judged["start_s"].between(906, 4050)
+    assert stress[driving].mean() > 0.5 > 0.1 > stress[~driving].mean()

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from minisom import MiniSom
+
+from hrvae.data.datamodule import Rows
+from hrvae.models.base import Shape
+from hrvae.models.som import SelfOrganisingMap, lattice
+from hrvae.runs.settings import resolve
+from hrvae.runs.training import train_network
+from tests.helpers import study
+
+X = (np.random.default_rng(0).normal(size=(400, 5)) * [2, 1, 0.7, 0.5, 0.3]).astype("f4")
+
+
+@pytest.fixture(scope="module")
+def som():
+    config, rows = resolve({"arch": "som"}), Rows(X, np.full(len(X), -1))
+    som = SelfOrganisingMap(config, Shape(tuple("abcde")))
+    train_network(som, config, rows, rows, seed=0)
+    return som
+
+
+def test_the_lattice_has_five_root_n_nodes_in_the_ratio_of_the_main_axes():
+    assert lattice(X, 5) == (14, 7)
+
+
+def test_quantisation_error_and_order_are_level_with_minisom(som):
+    theirs = MiniSom(14, 7, 5, sigma=5, sigma_decay_function="linear_decay_to_one", random_seed=0)
+    theirs.pca_weights_init(X)
+    theirs.train(X, 20_000, random_order=True)
+    reference = theirs.quantization_error(X), theirs.topographic_error(X)
+    theirs._weights = som.nodes.double().numpy()
+    ours = np.linalg.norm(X - som.latent(X), axis=1).mean()
+    assert ours == pytest.approx(theirs.quantization_error(X), rel=1e-4)
+    assert ours == pytest.approx(reference[0], rel=0.1)
+    assert theirs.topographic_error(X) < reference[1] + 0.1
+
+
+def test_it_reads_fourteen_features_or_the_six_cardiac_ones():
+    assert len(study(arch="som").columns) == 14
+    assert len(study(arch="som", **{"simulate.eda": False}).columns) == 6

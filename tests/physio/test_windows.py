@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hrvae.config import WindowConfig
+from hrvae.physio.live import LiveCutter
+from hrvae.physio.windows import Windows, cut, majority_label
+from hrvae.recording import Span
+from tests.helpers import recording
+
+STEADY = 1000 + 10 * (-1) ** np.arange(300)
+
+
+def test_beat_windows_never_span_a_gap_and_a_long_one_is_listed():
+    windows = cut(recording(STEADY[:100], gaps={45: 100}), WindowConfig(unit="beats", length=30))
+    assert windows.usable.tolist() == [True, False, True]
+    assert windows.start_s == pytest.approx([0, 30, 145], abs=0.02)
+    assert windows.beats[2].tolist() == STEADY[45:75].tolist()
+
+
+def test_quality_is_the_share_of_time_in_sound_beats():
+    windows = cut(recording(STEADY[:140], gaps={70: 40}), WindowConfig(length=60))
+    assert windows.quality == pytest.approx([1, 1 / 3, 1], abs=0.02)
+    assert windows.usable.tolist() == [True, False, True]
+
+
+def test_a_recording_just_short_of_two_minutes_has_two_windows():
+    assert len(cut(recording(STEADY[:118]), WindowConfig())) == 2
+    assert len(cut(recording(STEADY[:100]), WindowConfig())) == 1
+
+
+def test_a_stuck_sensor_is_not_usable():
+    assert not cut(recording([800] * 200), WindowConfig()).usable.any()
+
+
+def test_a_window_takes_the_label_that_fills_most_of_it():
+    spans = [Span(0, 70, "calm"), Span(70, 130, "stress"), Span(200, 260, "calm")]
+    start_s = np.array([0.0, 60, 120, 180])
+    assert majority_label(spans, start_s, start_s + 60).tolist() == ["calm", "stress", "", "calm"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    seed=st.integers(0, 1000),
+    n=st.integers(1, 400),
+    unit=st.sampled_from(["beats", "seconds"]),
+    step=st.sampled_from([7, 30, 45]),
+)
+def test_live_windows_equal_stored_ones(seed, n, unit, step):
+    rng = np.random.default_rng(seed)
+    rr_ms = np.where(rng.random(n) < 0.03, rng.uniform(50, 6000, n), rng.normal(800, 40, n))
+    gaps = {i: rng.uniform(1, 90) for i in range(1, n) if rng.random() < 0.01}
+    one, config = recording(rr_ms, gaps), WindowConfig(unit=unit, length=30, step=step)
+    stored, cutter = cut(one, config), LiveCutter("a", config, "winsorise")
+    beats = zip(one.rr_ms, one.end_s, one.follows_gap, strict=True)
+    live = [window for beat in beats for window in cutter.push(*beat)]
+    live = Windows.join([stored[:0], *live, *cutter.finish()])
+    for column in ("start_s", "end_s", "usable", "quality", "features", "beats"):
+        np.testing.assert_allclose(getattr(live, column), getattr(stored, column), err_msg=column)
+    assert len(cutter.kept) < 150

@@ -1,0 +1,47 @@
+"""Run folders written by released versions. Never write these fixtures again: migrate instead."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hrvae
+from tests.helpers import cli
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1"
+
+
+@pytest.mark.parametrize("arch", ["anchored", "conv", "lstm", "som", "cnn", "naive-bayes"])
+def test_a_format_1_run_opens_and_predicts_as_it_did(arch):
+    run = hrvae.load(FIXTURES / arch)
+    assert (run.metrics["format_version"], run.config["arch"]) == (1, arch)
+    assert run.predictions["subject"].nunique() == run.metrics["n_subjects"]
+    expected = pd.read_csv(FIXTURES / "expected_scores.csv")[arch].dropna()
+    found = run.predict(FIXTURES / "new_person.txt").windows["stress_score"].dropna()
+    assert found.tolist() == pytest.approx(expected.tolist(), abs=2e-3)
+
+
+@pytest.mark.parametrize("arch", ["conv", "som", "naive-bayes"])
+def test_a_format_1_run_still_gives_its_report(arch, tmp_path):
+    run = shutil.copytree(FIXTURES / arch, tmp_path / "run")
+    assert cli("report", run).exit_code == 0
+    assert "Simulated data." in (run / "report.html").read_text()
+
+
+def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "metrics.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(hrvae.HrvaeError, match="Upgrade hrvae"):
+        hrvae.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "name", ["config.yaml", "metrics.json", "predictions.csv", "windows.npz", "fold_1/fold.json"]
+)
+@pytest.mark.parametrize("content", ["", "{}", "!!python/object/apply:os.getcwd []"])
+def test_a_damaged_file_is_named(tmp_path, name, content):
+    run = shutil.copytree(FIXTURES / "anchored", tmp_path / "run")
+    (run / name).write_text(content)
+    result = cli("report", run)
+    assert result.exit_code == 2 and str(run) in result.stderr
