@@ -1,7 +1,5 @@
 """Training speed on one thread: hrvae against stock Lightning, and Keras with XLA if installed.
 
-    python -m experiments.bench.training
-
 Each figure is the CPU time of whole epochs, validation included, over the number of updates in
 them. The first epoch compiles and warms up, and is left out. If Keras is in another
 environment, set HRVAE_KERAS_PYTHON to that environment's interpreter.
@@ -24,6 +22,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from experiments.bench import stock
+from experiments.markdown import Table
 from hrvae.config import Config, TrainConfig
 from hrvae.data.datamodule import Rows
 from hrvae.models import conv, lstm
@@ -107,13 +106,9 @@ def _keras(arch: str, train: np.ndarray, validation: np.ndarray, folder: Path) -
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def main() -> None:
-    print(f"| ms per update | {' | '.join(COLUMNS.values())} | Speed-up over stock |")
-    print("|---" + "|--:" * (len(COLUMNS) + 1) + "|")
+def table() -> Table:
+    rows = [["ms per update", *COLUMNS.values(), "Speed-up over stock"]]
     for row in measure():
         cells = ["not installed" if row[key] is None else f"{row[key]:.2f}" for key in COLUMNS]
-        print(f"| {row['model']} | {' | '.join(cells)} | {row['speedup']:.1f}x |")
-
-
-if __name__ == "__main__":
-    main()
+        rows.append([row["model"], *cells, f"{row['speedup']:.1f}x"])
+    return rows

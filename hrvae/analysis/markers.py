@@ -14,6 +14,8 @@ from hrvae.physio.windows import Windows
 from hrvae.recording import BoolArray, FloatArray, StrArray
 
 MARKERS = ("rmssd_ms", "max_hr_bpm", "mean_rr_ms", "lf_hf")
+# All that naming, statistics and the report need to know of a window.
+PHYSIOLOGY = ("mean_hr_bpm", *MARKERS)
 
 
 def marker_statistics(windows: Windows, stress: BoolArray) -> dict[str, dict[str, Any]]:

@@ -12,14 +12,14 @@ from hrvae.physio.windows import Windows
 from hrvae.recording import BoolArray, FloatArray
 
 # Change in each marker's logarithm that counts as one unit of arousal: stress raises heart
-# rate and lowers RMSSD (Kim et al. 2018, Psychiatry Investigation 15(3):235).
-AROUSAL_STEPS = {"mean_hr_bpm": 0.05, "rmssd_ms": -0.5}
+# rate and lowers RMSSD. Skin conductance responses count where the model reads them.
+AROUSAL_STEPS = {"mean_hr_bpm": 0.05, "rmssd_ms": -0.5, "scr_rate_per_min": 1.0}
 
 
 def arousal(windows: Windows) -> FloatArray:
     """How aroused each window is against the same person's other windows."""
     markers = np.column_stack([windows.feature(name) for name in AROUSAL_STEPS])
-    logs = np.log(np.where(markers > 0, markers, np.nan))
+    logs = np.log1p(np.where(markers >= 0, markers, np.nan))
     relative = logs - person_means(logs, windows.subject)
     return np.asarray(np.nansum(relative / list(AROUSAL_STEPS.values()), axis=1))
 

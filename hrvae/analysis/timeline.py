@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,11 @@ from hrvae.config import Config
 from hrvae.data.scaling import person_means
 from hrvae.datasets.labels import map_label
 from hrvae.physio.windows import Windows, own_time_s
-from hrvae.recording import CALM, STRESS, UNKNOWN, BoolArray, FloatArray, IntArray, StrArray
+from hrvae.recording import CALM, STRESS, UNKNOWN, BoolArray, FloatArray, StrArray
 
 SCORE_DECIMALS = 4
-# Less signal than this cannot show that a person's heart rate holds steady.
-STEADY_FROM_S = 600.0
+# Five minutes, less a ragged end. A shorter recording cannot show that a person's heart rate holds steady.
+STEADY_FROM_S = 285.0
 
 
 class Calls(NamedTuple):
@@ -57,7 +58,7 @@ def steady_discount(windows: Windows, percent: float) -> FloatArray:
     """The factor on each stress score: below 1 where a person's heart rate holds steady.
 
     Against a person's own mean, half of even a restful day lies on the aroused side. So where
-    heart rate varies by less than `percent` over ten minutes or more, scores shrink in
+    heart rate varies by less than `percent` over five minutes or more, scores shrink in
     proportion, and at half of `percent` none can pass 0.5.
     """
     if not percent:
@@ -100,10 +101,17 @@ def call_states(
     return Calls(np.array([*classes, UNKNOWN])[choice], score)
 
 
-def episode_numbers(windows: Windows, predicted: StrArray) -> IntArray:
-    """Number each recording's unbroken stretches of one state, from 1."""
-    numbers = np.zeros(len(windows), dtype=int)
-    for rows in windows.recordings():
-        state = predicted[rows]
-        numbers[rows] = np.cumsum(np.append(True, state[1:] != state[:-1]))
-    return numbers
+def stretches(
+    start_s: FloatArray, end_s: FloatArray, state: StrArray
+) -> Iterator[tuple[slice, float, float]]:
+    """One recording's unbroken stretches of a state: their rows, start and end.
+
+    Where windows of two states overlap, the border lies halfway.
+    """
+    apart = np.append(True, start_s[1:] > end_s[:-1] + 1)
+    border_s = (start_s[1:] + end_s[:-1]) / 2
+    from_s = np.where(apart, start_s, np.append(0, border_s))
+    to_s = np.where(np.roll(apart, -1), end_s, np.append(border_s, 0))
+    firsts = np.flatnonzero(apart | np.append(True, state[1:] != state[:-1]))
+    for first, stop in pairwise([*firsts, state.size]):
+        yield slice(first, stop), float(from_s[first]), float(to_s[stop - 1])

@@ -72,7 +72,7 @@ def verdict(metrics: Mapping[str, Any]) -> str:
         sentences += _against_labels(metrics)
     elif found["found"]:
         sentences.append(
-            "No labels of both states confirm this, and movement, posture or talking look the same."
+            "There are no labels to confirm this, and movement, posture or talking look the same."
         )
     if metrics["leak"]:
         sentences.append(f"Leaky: {metrics['leak']}")
@@ -97,8 +97,15 @@ def _against_labels(metrics: Mapping[str, Any]) -> list[str]:
         f"On {where}, balanced accuracy is {percent(score)}, with {metrics['coverage']:.0%} of "
         "the labelled time scored."
     ]
-    if not (score["mean"] if math.isnan(score["low"]) else score["low"]) > chance:
-        sentences.append(f"That is not clearly above chance ({chance:.0%}).")
+    if (plain := metrics["unsmoothed"]) and plain["flatters"]:
+        sentences.append(
+            "Each recording has one label, so smoothing flatters: without it the score is "
+            f"{plain['scores']['balanced_accuracy']['mean']:.1%}."
+        )
+    if score["high"] < chance:
+        sentences.append(f"It is below chance ({chance:.0%}): its calls run against the labels.")
+    elif not (score["mean"] if math.isnan(score["low"]) else score["low"]) > chance:
+        sentences.append(f"It is not clearly above chance ({chance:.0%}).")
     if rule := metrics["heart_rate_rule"]:
         lead = rule["model_minus_rule"]
         compares = (

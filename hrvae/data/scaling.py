@@ -173,9 +173,10 @@ class Scaler:
         """Predict missing inputs, such as absent skin conductance, from those that are there."""
         missing = np.isnan(x)
         gappy = np.flatnonzero(missing.any(axis=1))
-        patterns, which = np.unique(missing[gappy], axis=0, return_inverse=True)
-        for k, absent in enumerate(patterns):
-            rows, seen = gappy[which == k], ~absent
+        while gappy.size:
+            absent = missing[gappy[0]]
+            alike = (missing[gappy] == absent).all(axis=1)
+            rows, gappy, seen = gappy[alike], gappy[~alike], ~absent
             among = self.covariance[np.ix_(seen, seen)]
             ridge = np.diag(0.05 * among.diagonal() + 1e-9)
             slopes = np.linalg.solve(among + ridge, self.covariance[np.ix_(seen, absent)])

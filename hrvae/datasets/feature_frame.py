@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +30,7 @@ def feature_frame(
             whole = {"unit": "seconds", "length": int(np.ceil(recording.duration_s)), "step": None}
             part = cut(recording, config.window.model_copy(update=whole), config.clean)
             notes.append(f"{recording.name} is shorter than a window, so it is one window in all.")
-        parts.append(replace(part, beats=part.beats[:, :0]))
+        parts.append(part.only(part.columns))
     windows = Windows.join(parts)
     if len(windows) and (caveat := short_window_caveat(np.median(windows.end_s - windows.start_s))):
         notes.append(caveat)

@@ -111,6 +111,7 @@ class Network(LightningModule):
 
     def restore(self, arrays: Arrays) -> None:
         self.load_state_dict({name: torch.as_tensor(value) for name, value in arrays.items()})
+        self.eval()
 
 
 @dataclass(frozen=True)

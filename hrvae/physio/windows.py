@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -55,6 +55,13 @@ class Windows:
         if name not in self.columns:
             return np.full(len(self), np.nan)
         return self.features[:, self.columns.index(name)]
+
+    def only(self, names: Iterable[str], beats: bool = False) -> Windows:
+        """The same rows with fewer features, and without beats unless asked: cheap to slice."""
+        columns = tuple(dict.fromkeys(names))
+        features = np.column_stack([self.feature(name) for name in columns])
+        kept = self.beats if beats else self.beats[:, :0]
+        return replace(self, features=features, columns=columns, beats=kept)
 
     def recordings(self) -> Iterator[slice]:
         """The rows of each recording."""

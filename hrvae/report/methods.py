@@ -75,7 +75,7 @@ def methods(config: Config, metrics: Mapping[str, Any]) -> tuple[str, list[str]]
         sentences.append(f"Scores were averaged over windows within {config.smoothing_s / 2:g} s.")
     if config.steady_percent:
         sentences.append(
-            f"Where a person's heart rate varied by less than {config.steady_percent:g}% over ten "
+            f"Where a person's heart rate varied by less than {config.steady_percent:g}% over five "
             "minutes or more, their scores were reduced in proportion, by half at most."
         )
     sentences.append(f"It was judged on {SPLITS[config.split].format(metrics['n_folds'])}.")

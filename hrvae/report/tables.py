@@ -148,7 +148,6 @@ def quality_table(metrics: Metrics) -> Table:
             "Gaps",
             "Windows judged",
             "Mean quality",
-            "Notes",
         ],
         *(
             [
@@ -157,7 +156,6 @@ def quality_table(metrics: Metrics) -> Table:
                 str(row["n_gaps"]),
                 f"{row['n_usable']} of {row['n_windows']}",
                 number(row["mean_quality"], ".0%"),
-                " ".join(row["notes"]),
             ]
             for row in metrics["recordings"]
         ),

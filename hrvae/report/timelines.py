@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hrvae.analysis.timeline import stretches
 from hrvae.recording import UNKNOWN
 from hrvae.report.style import colour_of
 
@@ -34,14 +35,8 @@ def track_colours(found: Sequence[Track]) -> dict[str, str]:
 def _track(subject: str, name: str, frame: pd.DataFrame, facts: Mapping[str, Any]) -> Track:
     start_s, end_s = frame["start_s"].to_numpy(), frame["end_s"].to_numpy()
     state = frame["predicted"].to_numpy(str)
-    # Overlapping windows share their time half and half. Lines break where no window is.
-    apart = np.append(False, start_s[1:] > end_s[:-1] + 1)
-    border_s = (start_s[1:] + end_s[:-1]) / 2
-    from_s = np.where(apart, start_s, np.append(start_s[0], border_s))
-    to_s = np.where(np.roll(apart, -1), end_s, np.append(border_s, end_s[-1]))
-    first = np.flatnonzero(apart | np.append(True, state[1:] != state[:-1]))
-    last = np.append(first[1:], state.size) - 1
-    middle_s, breaks = (start_s + end_s) / 2, np.flatnonzero(apart)
+    # Lines break where no window is.
+    middle_s, breaks = (start_s + end_s) / 2, np.flatnonzero(start_s[1:] > end_s[:-1] + 1) + 1
 
     def line(column: str, decimals: int) -> list[float | None]:
         values = np.where(state == UNKNOWN, np.nan, frame[column].to_numpy(float).round(decimals))
@@ -60,8 +55,8 @@ def _track(subject: str, name: str, frame: pd.DataFrame, facts: Mapping[str, Any
         "bpm": line("mean_hr_bpm", 1),
         "score": line("stress_score", 2),
         "calls": [
-            [round(from_s[a]), round(to_s[b]), str(state[a])]
-            for a, b in zip(first, last, strict=True)
+            [round(a), round(b), str(state[rows.start])]
+            for rows, a, b in stretches(start_s, end_s, state)
         ],
         "labels": [
             [span["start_s"], span["end_s"], span["label"]] for span in facts.get("labels", [])

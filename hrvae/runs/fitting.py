@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from hrvae.analysis.markers import MARKERS
+from hrvae.analysis.markers import PHYSIOLOGY
 from hrvae.data.splits import Fold, make_folds
 from hrvae.physio.windows import window_columns
 from hrvae.runs import files, folder
@@ -72,7 +72,7 @@ class Fitting:
         extras = {
             "quality": table.windows.quality,
             "rule_excess_bpm": table.excess_bpm,
-            **{name: table.windows.feature(name) for name in ("mean_hr_bpm", *MARKERS)},
+            **{name: table.windows.feature(name) for name in PHYSIOLOGY},
         }
         small = {name: values.astype(np.float32) for name, values in extras.items()}
         files.write(self.path / folder.WINDOWS, files.to_npz(small))

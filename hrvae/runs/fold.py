@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from hrvae.analysis.callback import LatentClustering
 from hrvae.analysis.clustering import sample
+from hrvae.analysis.markers import PHYSIOLOGY
 from hrvae.analysis.scores import codes
 from hrvae.analysis.timeline import is_stress
 from hrvae.config import Config
@@ -75,7 +76,8 @@ def _run(
     # From here on, rows are numbered among the usable windows.
     place = np.cumsum(windows.usable) - 1
     train, validation, test = (place[rows[windows.usable[rows]]] for rows in task.fold)
-    windows = windows[windows.usable]
+    beats = arch.inputs == "beats"
+    windows = windows.only(PHYSIOLOGY + (() if beats else task.columns), beats)[windows.usable]
     y = codes(windows.label, task.classes)
     if arch.supervised:
         _check_labels(task, y[train], y[validation])

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from hrvae.analysis.agreement import match_clusters, mean_kappa
-from hrvae.analysis.markers import marker_statistics
+from hrvae.analysis.markers import PHYSIOLOGY, marker_statistics
 from hrvae.analysis.timeline import steady_note
 from hrvae.analysis.verdict import structure, verdict
 from hrvae.config import Config
@@ -45,6 +45,7 @@ def summarise(
     study: Study, folds: Sequence[Fold], results: Sequence[FoldResult]
 ) -> tuple[dict[str, Any], HeldOut]:
     config, arch = study.config, architecture(study.config.arch)
+    data_hash, study = study.data_hash(), replace(study, windows=study.windows.only(PHYSIOLOGY))
     probabilities = [result.results["probabilities"] for result in results]
     table = held_out(study, folds, probabilities, config)
     shuffled = config.split == "random"
@@ -96,16 +97,19 @@ def summarise(
         "skipped": [asdict(item) for item in study.cohort.skipped],
         "recordings": _recording_rows(study),
         "seed": config.seed,
-        "data_hash": study.data_hash(),
+        "data_hash": data_hash,
         "versions": {
             "python": platform.python_version(),
             **{name: version(name) for name in LIBRARIES},
         },
     }
-    if config.smoothing_s:
+    if config.smoothing_s and metrics["scores"]:
         plain = held_out(study, folds, probabilities, config.model_copy(update={"smoothing_s": 0}))
         scored = score(plain, study.classes, shuffled)
         metrics["unsmoothed"] = {key: scored[key] for key in ("scores", "heart_rate_rule")}
+        metrics["unsmoothed"]["flatters"] = all(
+            len({s.label for s in one.labels}) < 2 for one in recordings
+        )
     metrics["verdict"] = verdict(metrics)
     return metrics, table
 

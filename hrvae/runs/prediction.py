@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hrvae.analysis.timeline import Calls, call_states, episode_numbers, steady_note
+from hrvae.analysis.markers import PHYSIOLOGY
+from hrvae.analysis.timeline import Calls, call_states, steady_note, stretches
 from hrvae.config import ReadConfig
 from hrvae.data.scaling import PER_PERSON
 from hrvae.datasets.feature_table import as_feature_table, table_windows
@@ -18,13 +18,14 @@ from hrvae.datasets.folder import read_cohort
 from hrvae.errors import HrvaeError
 from hrvae.physio.eda import EDA_FEATURES
 from hrvae.physio.windows import Windows, cut, window_columns
-from hrvae.recording import STRESS, Cohort, IntArray, Skipped
+from hrvae.recording import STRESS, Cohort, Skipped
 from hrvae.runs.ensemble import Baseline, Ensemble
 from hrvae.runs.study import no_window_reason
 
+EPISODE_COLUMNS = ["subject", "recording", "start_s", "end_s", "mean_stress_score", "mean_hr_bpm"]
 SLACK_S = 1e-6
 UNFAMILIAR_SHARE = 0.25
-# Maths raised heart rate less than this over rest in everyone in GUDB; jogging far more.
+# In GUDB, maths hardly ever raises heart rate this far over rest, and jogging nearly always.
 EXERTION_RISE = 0.4
 
 
@@ -73,20 +74,20 @@ def predict(
 
 def episodes(frame: pd.DataFrame) -> pd.DataFrame:
     """Each unbroken stretch of stress windows as one row."""
-    stretches = frame[frame["predicted"] == STRESS].groupby(
-        ["subject", "recording", "episode"], sort=False
-    )
-    return (
-        stretches.agg(
-            start_s=("start_s", "min"),
-            end_s=("end_s", "max"),
-            n_windows=("start_s", "size"),
-            mean_stress_score=("stress_score", "mean"),
-            mean_hr_bpm=("mean_hr_bpm", "mean"),
-        )
-        .round(3)
-        .reset_index()
-    )
+    found = []
+    for (subject, name), own in frame.groupby(["subject", "recording"], sort=False):
+        state = own["predicted"].to_numpy(str)
+        for rows, *times_s in stretches(own["start_s"].to_numpy(), own["end_s"].to_numpy(), state):
+            if state[rows.start] == STRESS:
+                found.append(
+                    (
+                        subject,
+                        name,
+                        *times_s,
+                        *own[["stress_score", "mean_hr_bpm"]].iloc[rows].mean(),
+                    )
+                )
+    return pd.DataFrame(found, columns=EPISODE_COLUMNS).round(3)
 
 
 def _read(
@@ -117,9 +118,7 @@ def _read_table(ensemble: Ensemble, path: Path) -> Windows:
             f"{path}: this run was fitted on a feature table, so it needs a table with the same "
             f"columns ({', '.join(inputs)})."
         )
-    columns = tuple(dict.fromkeys([*inputs, "mean_hr_bpm", "rmssd_ms"]))
-    features = np.column_stack([windows.feature(name) for name in columns])
-    return replace(windows, features=features, columns=columns)
+    return windows.only([*inputs, *PHYSIOLOGY])
 
 
 def _after_first_minutes(ensemble: Ensemble, windows: Windows, minutes: float) -> pd.DataFrame:
@@ -134,12 +133,11 @@ def _after_first_minutes(ensemble: Ensemble, windows: Windows, minutes: float) -
 def _timeline(ensemble: Ensemble, windows: Windows, baseline: Baseline | None) -> pd.DataFrame:
     probabilities = ensemble.probabilities(windows[windows.usable], baseline)
     calls = call_states(probabilities, windows, ensemble.classes, ensemble.config, bool(baseline))
-    numbers = episode_numbers(windows, calls.predicted)
-    return pd.DataFrame(timeline_columns(ensemble, windows, calls, numbers, baseline))
+    return pd.DataFrame(timeline_columns(ensemble, windows, calls, baseline))
 
 
 def timeline_columns(
-    ensemble: Ensemble, windows: Windows, calls: Calls, episode: IntArray, baseline: Baseline | None
+    ensemble: Ensemble, windows: Windows, calls: Calls, baseline: Baseline | None
 ) -> dict[str, np.ndarray]:
     bpm = np.where(windows.usable, windows.feature("mean_hr_bpm"), np.nan)
     return {
@@ -147,7 +145,6 @@ def timeline_columns(
         **calls._asdict(),
         "mean_hr_bpm": bpm.round(1),
         "quality": windows.quality.round(3),
-        "episode": episode,
         "relative_to": np.full(len(windows), _reference(ensemble, baseline is not None)),
         **({"possible_exertion": bpm > (1 + EXERTION_RISE) * baseline.bpm} if baseline else {}),
         **(
@@ -184,8 +181,8 @@ def _input_notes(ensemble: Ensemble, cohort: Cohort, windows: Windows, causal: b
     sources = {one.beat_source for one in cohort.recordings}
     if sources and ("ppg" in sources) != ("ppg" in metrics["familiar"]["beat_sources"]):
         notes.append(
-            "The input is unlike the training data: one has beats from the pulse wave, whose "
-            "variability runs higher than a chest strap's, and the other has not."
+            "The input is unlike the training data: only one of the two has its beats from a "
+            "pulse wave, which gives higher variability than an ECG or a chest strap."
         )
     return notes
 

@@ -45,7 +45,6 @@ def watch(
         tell(note)
 
     recent: deque[tuple[Windows, FloatArray]] = deque()
-    episode, state = 0, None
     for window in windows:
         recent.append((window, ensemble.probabilities(window[window.usable], baseline)))
         while window.end_s[0] - recent[0][0].end_s[0] > ensemble.config.smoothing_s / 2 + 1:
@@ -58,9 +57,8 @@ def watch(
             ensemble.config,
             True,
         )
-        episode, state = episode + (calls.predicted[-1] != state), calls.predicted[-1]
         last = Calls(calls.predicted[-1:], calls.stress_score[-1:])
-        columns = timeline_columns(ensemble, window, last, np.array([episode]), baseline)
+        columns = timeline_columns(ensemble, window, last, baseline)
         yield {key: files.plain(values[0]) for key, values in columns.items()}
 
 

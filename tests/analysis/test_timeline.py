@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hrvae.analysis.timeline import call_states, episode_numbers, smoothed, steady_discount
+from hrvae.analysis.timeline import call_states, smoothed, steady_discount, stretches
 from hrvae.config import Config, WindowConfig
 from hrvae.physio.windows import Windows, cut
 from tests.helpers import people, recording
@@ -25,7 +25,7 @@ def test_causal_smoothing_never_looks_ahead(windows):
     assert smoothed(values, windows, 120, causal=True).tolist() == [0, 3, 3, 0, 0, 0, 0, 0]
 
 
-def test_poor_windows_are_unknown_and_end_an_episode(windows):
+def test_poor_windows_are_unknown(windows):
     windows.usable[1] = False
     stress = np.array([0.9, 0.8, 0.7, 0.6, 0.1, 0.2, 0.9])
     calls = call_states(
@@ -33,7 +33,12 @@ def test_poor_windows_are_unknown_and_end_an_episode(windows):
     )
     assert "".join(name[0] for name in calls.predicted) == "susssccs"
     assert np.isnan(calls.stress_score[1])
-    assert episode_numbers(windows, calls.predicted).tolist() == [1, 2, 3, 3, 1, 2, 2, 3]
+
+
+def test_stretches_share_an_overlap_and_break_at_a_hole():
+    start_s = np.array([0.0, 20, 40, 60, 500])
+    found = stretches(start_s, start_s + 60, np.array(list("ccsss")))
+    assert [(a, b) for _, a, b in found] == [(0, 60), (60, 120), (500, 560)]
 
 
 def test_only_a_long_steady_recording_is_discounted():
@@ -42,5 +47,5 @@ def test_only_a_long_steady_recording_is_discounted():
         return steady_discount(windows[windows.usable], 6).mean()
 
     assert discount(30, stress=False) == 0.5
-    assert discount(8, stress=False) == 1
+    assert discount(4, stress=False) == 1
     assert discount(30, stress=True) > 0.8

@@ -1,0 +1,59 @@
+"""Time per window: of features against NeuroKit2, and of `watch`."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+import warnings
+from itertools import pairwise
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import hrvae
+from experiments.markdown import Table
+from hrvae.config import SimulateConfig, WindowConfig
+from hrvae.datasets.simulated import simulate
+from hrvae.io.stream import IntervalStream
+from hrvae.physio.windows import cut
+from hrvae.runs.ensemble import Ensemble
+from hrvae.runs.folder import RunFolder
+from hrvae.runs.watch import watch
+
+NEUROKIT_WINDOWS = 100
+
+
+def features() -> Table:
+    """Ours include cutting and cleaning; NeuroKit2 is handed each window's peaks."""
+    import neurokit2
+
+    (day,) = simulate(SimulateConfig(subjects=1, minutes=1440, eda=False)).recordings
+    cut(day, WindowConfig())
+    edges = np.searchsorted(day.end_s, 60 * np.arange(NEUROKIT_WINDOWS + 2))
+    theirs = []
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        began = time.perf_counter()
+        ours = len(cut(day, WindowConfig()))
+        ours_ms = 1000 * (time.perf_counter() - began) / ours
+        for first, stop in pairwise(edges):
+            peaks, began = np.cumsum(day.rr_ms[first:stop]).astype(int), time.perf_counter()
+            neurokit2.hrv_time(peaks), neurokit2.hrv_frequency(peaks)
+            theirs.append(1000 * (time.perf_counter() - began))
+    theirs_ms = np.mean(theirs[1:])
+    return [
+        ["ms per 60 s window", "NeuroKit2", "hrvae", "Speed-up"],
+        ["HRV features", f"{theirs_ms:.1f}", f"{ours_ms:.3f}", f"{theirs_ms / ours_ms:.0f}x"],
+    ]
+
+
+def watching() -> Table:
+    """From one output row to the next, reading the lines in between included."""
+    (person,) = simulate(SimulateConfig(subjects=1, minutes=240, seed=1)).recordings
+    table = [["ms per window, five folds' models", "Median", "99th percentile"]]
+    for arch in ("anchored", "conv", "lstm"):
+        with tempfile.TemporaryDirectory() as out:
+            ensemble = Ensemble(RunFolder(hrvae.fit(arch, epochs=5, out=out).path))
+        intervals = IntervalStream("bench").intervals(f"{rr:.0f}" for rr in person.rr_ms)
+        times = [time.perf_counter() for _ in watch(ensemble, "bench", intervals, 2.0, len)]
+        table.append([arch, *(f"{1000 * s:.1f}" for s in np.percentile(np.diff(times), [50, 99]))])
+    return table
