@@ -106,7 +106,6 @@ class ClusterConfig(Section):
     fit_on: Literal["validation", "development"] = "validation"
     components: int = Field(default=2, ge=1, le=20)
     covariance: Literal["full", "tied", "diag", "spherical"] = "tied"
-    ridge: float = Field(default=1e-3, ge=0)
     eps: float | None = Field(default=None, gt=0)
     min_samples: int = Field(default=10, ge=2)
     neighbours: int = Field(default=5, ge=1)

@@ -11,10 +11,10 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
 from experiments.markdown import Table
-from experiments.reproduce.lab import Lab
+from experiments.reproduce.lab import SEEDS, Lab
 from hrvae.analysis import scores
 from hrvae.analysis.timeline import call_states, heart_rate_excess
-from hrvae.analysis.verdict import percent
+from hrvae.analysis.verdict import percent, structure
 from hrvae.datasets import gudb
 from hrvae.datasets.registry import home
 from hrvae.physio.hrv import HRV_FEATURES
@@ -42,28 +42,31 @@ def _unseen(run: RunFolder) -> Iterator[tuple[str, Ensemble]]:
         )
 
 
-def _stress_share(ensemble: Ensemble, windows: Windows, baseline: Baseline | None) -> float:
+def _called_stress(ensemble: Ensemble, windows: Windows, baseline: Baseline | None) -> np.ndarray:
     probabilities = ensemble.probabilities(windows, baseline)
     calls = call_states(probabilities, windows, ensemble.classes, ensemble.config, bool(baseline))
-    return float(np.mean(calls.predicted == STRESS))
+    return calls.predicted == STRESS
 
 
 def rest(lab: Lab) -> Table:
     """Stress-Predict's closing rest, judged as a recording of its own."""
-    table = [["Method", "Windows called stress"]]
+    table = [["Method", "Windows called stress", "Seeds in which it passes for two states"]]
     for title, change in (("Without the discount", {"steady_percent": 0}), ("The default", {})):
-        shares, by_rule = [], []
+        shares, by_rule, passes = [], [], 0
         for run in lab.seeds({"data": "stress-predict"}, change):
-            windows = lab.loader.study(run.config).windows
+            windows, parts, calls = lab.loader.study(run.config).windows, [], []
             for subject, ensemble in _unseen(run):
                 own = windows[windows.subject == subject]
-                if (own.label == STRESS).any():
-                    after = own.start_s > own.end_s[own.label == STRESS].max() + RECOVERY_S
-                    if len(resting := own[after & own.usable]):
-                        shares.append(_stress_share(ensemble, resting, None))
-                        by_rule.append(np.mean(heart_rate_excess(resting) > 0))
-        table.append([title, f"{np.mean(shares):.0%}"])
-    return [table[0], ["Heart-rate rule", f"{np.mean(by_rule):.0%}"], *table[1:]]
+                last_task_s = own.end_s[own.label == STRESS].max(initial=-np.inf)
+                resting = own[(own.start_s > last_task_s + RECOVERY_S) & own.usable]
+                if len(resting) and np.isfinite(last_task_s):
+                    parts.append(resting)
+                    calls.append(_called_stress(ensemble, resting, None))
+            shares += [np.mean(called) for called in calls]
+            by_rule += [np.mean(heart_rate_excess(part) > 0) for part in parts]
+            passes += structure(Windows.join(parts), np.concatenate(calls), agreement=1)["found"]
+        table.append([title, f"{np.mean(shares):.0%}", f"{passes} of {len(SEEDS)}"])
+    return [table[0], ["Heart-rate rule", f"{np.mean(by_rule):.0%}", ""], *table[1:]]
 
 
 def _gudb_tasks(run: RunFolder) -> Windows:
@@ -96,7 +99,7 @@ def baseline(lab: Lab) -> Table:
                 resting = ensemble.baseline(own[_is_baseline(own)], subject)
                 for task in TASKS:
                     if len(judged := _after_baseline(own, task)):
-                        columns[-1][task].append(_stress_share(ensemble, judged, resting))
+                        columns[-1][task].append(_called_stress(ensemble, judged, resting).mean())
                         rise = judged.feature("mean_hr_bpm") / resting.bpm - 1
                         exertion[task].append(np.mean(rise > EXERTION_RISE))
     return [

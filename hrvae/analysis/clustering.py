@@ -23,6 +23,8 @@ EPS_PERCENTILE = 90
 # A dense patch with a smaller share of the points is noise.
 CRUMB_SHARE = 0.02
 COLLAPSED_SD = 1e-4
+# Added to each variance, as a share of the mean one, so that no cluster shrinks to a point.
+RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +117,7 @@ def _kmeans(z: FloatArray, k: int, seed: int) -> Mixture:
 
 
 def _gmm(z: FloatArray, k: int, config: ClusterConfig, seed: int) -> Mixture:
-    ridge = config.ridge * z.var(axis=0).mean() + 1e-12
+    ridge = RIDGE * z.var(axis=0).mean() + 1e-12
     fitted = GaussianMixture(
         k, covariance_type=config.covariance, reg_covar=ridge, n_init=3, random_state=seed
     ).fit(z)

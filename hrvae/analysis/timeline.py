@@ -15,7 +15,7 @@ from hrvae.physio.windows import Windows, own_time_s
 from hrvae.recording import CALM, STRESS, UNKNOWN, BoolArray, FloatArray, StrArray
 
 SCORE_DECIMALS = 4
-# Five minutes, less a ragged end. A shorter recording cannot show that a person's heart rate holds steady.
+# Five minutes, less a ragged end. Less cannot show that a heart rate holds steady.
 STEADY_FROM_S = 285.0
 
 

@@ -4,8 +4,9 @@ import json
 import math
 import sys
 from contextlib import nullcontext
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
@@ -98,7 +99,7 @@ def watch(
     stream = IntervalStream(str(file or "standard input"), unit)
     wait_s = 0 if file is None else math.inf if idle is None else idle
     with file.open("rb") if file else nullcontext(sys.stdin.buffer) as source:
-        intervals = stream.intervals(arriving_lines(source, wait_s))
+        intervals = stream.intervals(arriving_lines(cast(BufferedIOBase, source), wait_s))
         for row in watch(ensemble, file.stem if file else "stdin", intervals, rest, tell):
             say(json.dumps(row))
     if stream.n_junk:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ LABEL_NAMES = ("label", "condition", "class", "state", "target")
 NOT_FEATURES = (
     *SUBJECT_NAMES,
     *LABEL_NAMES,
-    *("", "unnamed: 0", "index", "id", "uuid", "datasetid", "recording", "start_s", "end_s"),
+    *("", "unnamed:_0", "index", "id", "uuid", "datasetid", "recording", "start_s", "end_s"),
     *("quality", "usable", "time", "timestamp"),
 )
 OUR_NAMES = {
@@ -50,10 +51,11 @@ def as_feature_table(path: Path) -> Table | None:
 def table_windows(table: Table, path: Path, config: Config) -> Windows:
     """Without time columns, `start_s` counts rows. Without subjects, everyone is `all`."""
     names = _names(table)
+    top = list(islice(table.iter_rows(), 100))
     numeric = {
         name: i
         for i, name in enumerate(names)
-        if name not in NOT_FEATURES and not math.isnan(parse_number(table.first(i)))
+        if name not in NOT_FEATURES and any(math.isfinite(parse_number(row[i])) for row in top)
     }
     if not numeric:
         raise HrvaeError(f"{path}: no column holds numbers. Give one row of features per window.")
@@ -86,11 +88,14 @@ def table_windows(table: Table, path: Path, config: Config) -> Windows:
         beats=np.empty((n, 0), dtype=np.float32),
         columns=tuple(numeric),
     )
-    return windows[np.lexsort((start_s, recording, subject))]
+    is_total = np.isin(np.char.lower(subject), ("total", "sum", "mean", "average"))
+    order = np.lexsort((start_s, recording, subject))
+    return windows[order[~is_total[order]]]
 
 
 def _names(table: Table) -> list[str]:
-    return [OUR_NAMES.get(name.lower(), name.lower()) for name in table.header]
+    plain = ("_".join(name.lower().split()) for name in table.header)
+    return [OUR_NAMES.get(name, name) for name in plain]
 
 
 def _label(word: str, config: Config) -> str:

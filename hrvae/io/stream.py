@@ -6,7 +6,7 @@ import math
 import re
 import time
 from collections.abc import Iterable, Iterator
-from typing import BinaryIO
+from io import BufferedIOBase
 
 from hrvae.errors import HrvaeError
 from hrvae.io.cells import parse_datetime, parse_number, unix_seconds
@@ -23,17 +23,14 @@ LINES_WITHOUT_A_BEAT = 100
 _DECIMAL_COMMA = re.compile(r"[012],\d+|\d{3,4},\d{1,2}")
 
 
-def arriving_lines(file: BinaryIO, wait_s: float) -> Iterator[str]:
+def arriving_lines(file: BufferedIOBase, wait_s: float) -> Iterator[str]:
     """Whole lines, until nothing has come for `wait_s`. An overlong line comes out as junk."""
     held, last_news = b"", time.monotonic()
     while True:
-        if piece := file.readline(LONGEST_LINE):
-            held, last_news = held + piece, time.monotonic()
-            if len(held) > LONGEST_LINE:
-                held = b"?" + held[-1:]
-            if held.endswith(b"\n"):
-                yield _decoded(held)
-                held = b""
+        if piece := file.read1(LONGEST_LINE):
+            *lines, held = re.split(rb"[\r\n]", held + piece)
+            yield from map(_decoded, lines)
+            held, last_news = held if len(held) <= LONGEST_LINE else b"?", time.monotonic()
         elif time.monotonic() - last_news < wait_s:
             time.sleep(POLL_S)
         else:

@@ -7,18 +7,11 @@ import numpy as np
 from hrvae.physio.beats import true_runs
 from hrvae.recording import FloatArray, IntArray, Signal
 
-EDA_FEATURE_DOCS: dict[str, tuple[str, str]] = {
-    "eda_phasic_power": ("µS²", "Mean square of the phasic (0.05-1 Hz) skin conductance"),
-    "scr_rate_per_min": ("1/min", "Rate of skin conductance responses"),
-    "eda_diff2_power": ("µS²/s⁴", "Mean square of the second derivative of skin conductance"),
-    "scr_magnitude_us": ("µS", "Sum of the responses' rises from onset to peak"),
-    "scr_duration_s": ("s", "Sum of the responses' times from onset to peak"),
-    "eda_slope_us_per_s": ("µS/s", "Slope of the regression line through skin conductance"),
-    "scr_height_p50_us": ("µS", "Median rise of a response; 0 without responses"),
-    "scr_height_p85_us": ("µS", "85th percentile of the responses' rises; 0 without responses"),
-    "eda_level_us": ("µS", "Mean skin conductance"),
-}
-EDA_FEATURES: tuple[str, ...] = tuple(EDA_FEATURE_DOCS)
+EDA_FEATURES = (
+    *("eda_phasic_power", "scr_rate_per_min", "eda_diff2_power", "scr_magnitude_us"),
+    *("scr_duration_s", "eda_slope_us_per_s", "scr_height_p50_us", "scr_height_p85_us"),
+    "eda_level_us",
+)
 
 # Every device is brought to one rate, so that the features mean the same on all.
 _RATE_HZ = 4.0

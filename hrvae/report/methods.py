@@ -48,7 +48,8 @@ def methods(config: Config, metrics: Mapping[str, Any]) -> tuple[str, list[str]]
     if metrics["recordings"]:
         sentences += [
             CLEANING[config.clean],
-            f"Windows of {window.length} {window.unit} began every {window.stride:g}; "
+            f"Windows of {window.length} {window.unit} began every {window.stride:g} "
+            f"{window.unit}; "
             f"{metrics['n_windows']} were at least {window.min_quality:.0%} sound beats and were "
             f"used, and {metrics['n_unknown_windows']} were not. No difference or spectrum treated "
             "beats on either side of a gap as neighbours.",

@@ -112,7 +112,7 @@ def _drawings(run: RunFolder) -> Iterator[Drawing]:
     marks = [word for word in ("simulated", "leaky") if run.metrics[word]]
     for drawing in run_figures(run):
         drawing.figure.text(
-            0.995, 0.995, ", ".join(marks), ha="right", va="top", color="grey", size=8
+            0, 0, ", ".join(marks), ha="left", va="bottom", color="grey", size=8
         )
         yield drawing
 

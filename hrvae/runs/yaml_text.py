@@ -19,7 +19,7 @@ MAX_YAML_NODES = 100_000
 def read_yaml(path: Path) -> dict[str, Any]:
     """A YAML file of settings. Only plain values are built from it, never objects."""
     try:
-        values = yaml.safe_load(read_text(path))
+        values = yaml.safe_load(read_text(path).replace("\xa0", " ").expandtabs(2))
         _check_size(values)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         cause = " ".join(str(error).split())

@@ -4,7 +4,7 @@ from sklearn.mixture import GaussianMixture
 
 from hrvae.analysis.agreement import match_clusters, mean_kappa
 from hrvae.analysis.callback import LatentClustering
-from hrvae.analysis.clustering import find_clusters
+from hrvae.analysis.clustering import RIDGE, find_clusters
 from hrvae.analysis.states import States
 from hrvae.config import ClusterConfig
 from hrvae.models.kmeans import Identity
@@ -33,9 +33,13 @@ def windows():
 def test_membership_matches_scikit_learn(covariance):
     z = blobs([0, 0], [0.9, 0.5]) * [1, 3]
     theirs = GaussianMixture(
-        2, covariance_type=covariance, reg_covar=1e-12, n_init=3, random_state=0
+        2,
+        covariance_type=covariance,
+        reg_covar=RIDGE * z.var(axis=0).mean(),
+        n_init=3,
+        random_state=0,
     )
-    ours = find_clusters(z, ClusterConfig(covariance=covariance, ridge=0), 0)
+    ours = find_clusters(z, ClusterConfig(covariance=covariance), 0)
     assert ours.membership(z) == pytest.approx(theirs.fit(z).predict_proba(z), abs=1e-6)
 
 

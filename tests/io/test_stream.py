@@ -19,6 +19,7 @@ def read(data):
     "data",
     [
         "800\n900",
+        "800\r900\r",
         "0.8\r\n\r\n0.9\r\n",
         "0,8\n0,9\n",
         "800\n900\n".encode("utf-16"),
@@ -59,7 +60,7 @@ def test_a_half_written_line_waits_for_its_end(tmp_path):
     with path.open("rb") as file:
         lines = arriving_lines(file, wait_s=30)
         writer.start()
-        assert [next(lines), next(lines)] == ["800\n", "900\n"]
+        assert [next(lines), next(lines)] == ["800", "900"]
     writer.join()
 
 

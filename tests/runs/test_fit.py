@@ -96,10 +96,11 @@ def test_a_feature_table_without_subjects_allows_only_the_leaky_split(tmp_path):
         rng.uniform(20, 90, (200, 4)), columns=["MEAN_RR", "RMSSD", "HR", "sampen"]
     )
     table["sampen"] += 100 * np.unique(condition, return_inverse=True)[1]
+    table.loc[0, "RMSSD"] = np.nan
     table.assign(datasetId=2, condition=condition).to_csv(path, index=False)
     run = fit(tmp_path / "run", arch="tree", data=str(path), scaling="minmax")
     assert run.metrics["leaky"] and "no subject column" in " ".join(run.metrics["notes"])
-    assert run.metrics["scores"]["accuracy"]["mean"] == 1
+    assert run.metrics["scores"]["accuracy"]["mean"] == 1 and len(run.metrics["inputs"]) == 4
     predicted = hrvae.load(run.path).predict(path).windows["predicted"]
     assert predicted.tolist() == [name.replace("no stress", "calm") for name in condition]
     with pytest.raises(HrvaeError, match="no subject column"):

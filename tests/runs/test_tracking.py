@@ -52,7 +52,7 @@ def test_an_agents_trial_logs_every_fold_offline_and_gives_nothing_away(tmp_path
     sweep = yaml.safe_load(Path("experiments/sweep-conv.yaml").read_text())
     values = {"arch": "conv", "reserve": 0.25, "train.lr": 1e-05, "model": {"loss": "mse"}}
     values |= {"train.patience": None, "eda": False, "epochs": 3, "folds": 2, "jobs": 2}
-    values |= {"data": data, "labels": labels, "out": tmp_path / "run"}
+    values |= {"data": data, "labels": labels, "out": tmp_path / "secretstudy-run"}
     macros = {
         "${env}": [],
         "${program}": HRVAE,
@@ -69,7 +69,7 @@ def test_an_agents_trial_logs_every_fold_offline_and_gives_nothing_away(tmp_path
             listener.accept()
     assert done.returncode == 0 and "logged offline" in done.stderr, done.stderr
 
-    run, logged = RunFolder(tmp_path / "run"), history(tmp_path / "run")
+    run, logged = RunFolder(tmp_path / "secretstudy-run"), history(tmp_path / "secretstudy-run")
     assert (run.config.train.lr, run.config.model["loss"], run.config.eda) == (1e-5, "mse", False)
     scores = [fold["balanced_accuracy"] for fold in run.metrics["folds"]]
     for number, home in enumerate(run.folds, start=1):
@@ -81,7 +81,7 @@ def test_an_agents_trial_logs_every_fold_offline_and_gives_nothing_away(tmp_path
     assert logged[sweep["metric"]["name"]] == [run.metrics["scores"]["balanced_accuracy"]["mean"]]
     assert any(key.startswith("markers") for key in logged)
 
-    (sent,) = (tmp_path / "run").glob("wandb/offline-run-*")
+    (sent,) = (tmp_path / "secretstudy-run").glob("wandb/offline-run-*")
     uploads = [*sent.glob("*.wandb"), *(path for path in sent.glob("files/**/*") if path.is_file())]
     everything = b"".join(path.read_bytes() for path in uploads)
     assert [word for word in (*names, "secretstudy") if word.encode() in everything] == []
