@@ -92,7 +92,7 @@ def percent(estimate: Mapping[str, Any]) -> str:
 
 def _against_labels(metrics: Mapping[str, Any]) -> list[str]:
     score, chance = metrics["scores"]["balanced_accuracy"], metrics["chance"]
-    where = "shuffled windows" if metrics["score_unit"] == "fold" else "people it never saw"
+    where = "shuffled windows" if metrics["split"] == "random" else "people it never saw"
     sentences = [
         f"On {where}, balanced accuracy is {percent(score)}, with {metrics['coverage']:.0%} of "
         "the labelled time scored."
@@ -112,7 +112,7 @@ def _against_labels(metrics: Mapping[str, Any]) -> list[str]:
             "beats" if lead["low"] > 0 else "is behind" if lead["high"] < 0 else "is level with"
         )
         if math.isnan(lead["low"]):
-            compares = "has too few held-out people or folds for a test against"
+            compares = "has too few people for a test against"
         task = "On stress against calm, the" if len(metrics["classes"]) > 2 else "The"
         sentences.append(
             f"{task} model {compares} the plain heart-rate rule, which scores "

@@ -13,7 +13,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 
 Run = Annotated[Path, Argument(metavar="RUN", help="A folder that `hrvae fit` wrote.")]
-Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")]
+Paths = Annotated[list[Path], Argument(metavar="PATH", help="Recordings, or folders of them.")]
 
 Arch = Annotated[
     str | None,

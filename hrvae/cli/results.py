@@ -63,7 +63,7 @@ def predict(
 def watch(
     run: o.Run,
     file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="A growing file. Default: standard input.")
+        Path | None, Argument(metavar="FILE", help="A growing file. Default: standard input.")
     ] = None,
     baseline: o.Baseline = None,
     baseline_minutes: o.BaselineMinutes = None,
@@ -123,7 +123,7 @@ def report(
 
 
 def compare(
-    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Two or more run folders.")],
+    runs: Annotated[list[Path], Argument(metavar="RUN", help="Two or more run folders.")],
     plot: Annotated[
         Path | None,
         Option("--out", metavar="HTML|PNG|SVG", help="The plot. Default: a new page in ./runs."),

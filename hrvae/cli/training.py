@@ -130,7 +130,7 @@ def sweep(
     ] = None,
     resume: o.Resume = False,
 ) -> None:
-    """Search settings on some people, and score the winner on the rest."""
+    """Search settings, and score the winner on unseen people."""
     from hrvae.report.pages import write_report
     from hrvae.report.tables import frame_table
     from hrvae.runs import folder, tracking

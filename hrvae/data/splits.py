@@ -38,7 +38,7 @@ def make_folds(subject: StrArray, usable: BoolArray, config: Config) -> list[Fol
         groups = [reserved]
     elif active.size < 2:
         raise HrvaeError(
-            f"A split by subject needs two subjects with usable windows, and there are "
+            f"A split by subject needs two subjects with usable windows, not "
             f"{active.size}. Add people, or use --split random, whose scores are leaky."
         )
     elif config.split == "subject" and config.folds < 2:

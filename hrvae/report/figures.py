@@ -33,8 +33,10 @@ def run_figures(run: RunFolder) -> Iterator[Drawing]:
     summaries = [files.read_json(home / FOLD_SUMMARY) for home in run.folds]
     views = [files.read_npz(home / FOLD_RESULTS) for home in run.folds[:FOLDS_SHOWN]]
     first, inputs, metrics = views[0], summaries[0]["inputs"], run.metrics
-    if metrics["by_unit"] and metrics["score_unit"] == "subject":
-        yield Drawing("people", "Balanced accuracy of each held-out person.", _people(metrics))
+    if metrics["by_subject"]:
+        yield Drawing(
+            "people", "Balanced accuracy in each person's held-out windows.", _people(metrics)
+        )
     if metrics["markers"]["mean_rr_ms"]["cohens_d"] is not None:
         caption = "Markers in held-out windows by called state: quartiles, 5th and 95th percentile."
         yield Drawing("markers", caption, _markers(run))
@@ -55,7 +57,7 @@ def run_figures(run: RunFolder) -> Iterator[Drawing]:
 
 
 def _people(metrics: Mapping[str, Any]) -> Figure:
-    people = sorted(metrics["by_unit"].items(), key=lambda item: item[1]["balanced_accuracy"])
+    people = sorted(metrics["by_subject"].items(), key=lambda item: item[1]["balanced_accuracy"])
     figure, (axes,) = panels(1, 1, 2.8)
     series = {
         "balanced_accuracy": {"label": metrics["arch"], "marker": "o", "color": COLOURS[CALM]},

@@ -82,7 +82,7 @@ def methods(config: Config, metrics: Mapping[str, Any]) -> tuple[str, list[str]]
     sentences.append(f"It was judged on {SPLITS[config.split].format(metrics['n_folds'])}.")
     if metrics["scores"]:
         sentences.append(
-            f"Scores are means over {metrics['score_unit']}s with 95% bootstrap intervals, beside "
+            "Scores are means over people with 95% bootstrap intervals, beside "
             "a rule that calls stress when heart rate is above the person's mean."
         )
     from_ecg = any(row["beat_source"] == "ecg" for row in metrics["recordings"])

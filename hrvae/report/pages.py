@@ -111,9 +111,7 @@ def _drawings(run: RunFolder) -> Iterator[Drawing]:
     """An exported figure leaves the report's warnings behind, so it carries its own."""
     marks = [word for word in ("simulated", "leaky") if run.metrics[word]]
     for drawing in run_figures(run):
-        drawing.figure.text(
-            0, 0, ", ".join(marks), ha="left", va="bottom", color="grey", size=8
-        )
+        drawing.figure.text(0, 0, ", ".join(marks), ha="left", va="bottom", color="grey", size=8)
         yield drawing
 
 

@@ -50,7 +50,7 @@ def score_table(metrics: Metrics) -> Table:
     many = len(metrics["classes"]) > 2
     table = [
         [
-            f"Over {metrics['score_unit']}s (95% interval)",
+            "Over people (95% interval)",
             metrics["arch"] + (", leaky" if metrics["leaky"] else ""),
             "Heart-rate rule" + (", two states" if many else ""),
         ],

@@ -36,9 +36,9 @@ def compare(runs: Sequence[RunFolder]) -> Comparison:
     )
     people = pd.DataFrame(
         {
-            name: {who: row["balanced_accuracy"] for who, row in run.metrics["by_unit"].items()}
+            name: {who: row["balanced_accuracy"] for who, row in run.metrics["by_subject"].items()}
             for name, run in named.items()
-            if run.metrics["by_unit"] and run.metrics["score_unit"] == "subject"
+            if run.metrics["by_subject"]
         },
         dtype=float,
     )

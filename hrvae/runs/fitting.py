@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from hrvae.analysis.markers import PHYSIOLOGY
 from hrvae.data.splits import Fold, make_folds
+from hrvae.errors import HrvaeError
 from hrvae.physio.windows import window_columns
 from hrvae.runs import files, folder
 from hrvae.runs.executors import Executor
@@ -86,7 +87,10 @@ class Fitting:
 def plan(study: Study) -> list[Fold]:
     """The study's folds. What can be refused before anything is written is refused here."""
     check_hardware(study.config.train)
-    return make_folds(study.windows.subject, study.windows.usable, study.config)
+    try:
+        return make_folds(study.windows.subject, study.windows.usable, study.config)
+    except HrvaeError as error:
+        raise HrvaeError(f"{study.config.data}: {error}") from None
 
 
 @contextmanager

@@ -12,15 +12,14 @@ import numpy as np
 
 from hrvae.analysis.agreement import match_clusters, mean_kappa
 from hrvae.analysis.markers import PHYSIOLOGY, marker_statistics
-from hrvae.analysis.timeline import steady_note
 from hrvae.analysis.verdict import structure, verdict
-from hrvae.config import Config
 from hrvae.data.scaling import PER_PERSON
-from hrvae.data.splits import Fold
+from hrvae.data.splits import Fold, is_reserved
 from hrvae.datasets.registry import DATASETS, dataset
 from hrvae.models.registry import architecture
-from hrvae.physio.eda import EDA_FEATURES
 from hrvae.physio.windows import Windows
+from hrvae.recording import Recording
+from hrvae.runs.caveats import leak, run_notes
 from hrvae.runs.fold import FoldResult
 from hrvae.runs.folder import FORMAT_VERSION
 from hrvae.runs.held_out import HeldOut, held_out
@@ -48,15 +47,7 @@ def summarise(
     data_hash, study = study.data_hash(), replace(study, windows=study.windows.only(PHYSIOLOGY))
     probabilities = [result.results["probabilities"] for result in results]
     table = held_out(study, folds, probabilities, config)
-    shuffled = config.split == "random"
-    seen = np.concatenate(folds[0])
-    # Under `reserve`, some subjects take no part in the run.
-    absent = (
-        set(study.windows.subject) - set(study.windows.subject[seen]) if config.reserve else set()
-    )
-    if config.split == "reserved":
-        absent = set(study.windows.subject) - set(table.windows.subject)
-    recordings = [one for one in study.cohort.recordings if one.subject not in absent]
+    recordings = _judged_recordings(study)
 
     # The random split judges each held-out window once per fold; statistics count it once.
     judged = table.windows.usable
@@ -74,8 +65,8 @@ def summarise(
         "supervised": arch.supervised,
         "simulated": config.data == "simulated",
         "split": config.split,
-        "leaky": _leak(config) is not None,
-        "leak": _leak(config),
+        "leaky": leak(config) is not None,
+        "leak": leak(config),
         "per_person_scaling": config.scaling in PER_PERSON,
         "n_subjects": np.unique(study.windows.subject).size,
         "n_windows": len(usable),
@@ -85,15 +76,14 @@ def summarise(
         "classes": list(study.classes),
         "chance": 1 / len(study.classes),
         "inputs": list(study.columns),
-        "score_unit": "fold" if shuffled else "subject",
-        **score(table, study.classes, shuffled),
+        **score(table, study.classes),
         "unsmoothed": None,
         "structure": structure(windows, stress, agreement),
         "markers": marker_statistics(windows, stress),
         "silhouette": _mean([latent["silhouette"] for latent in latents]),
         "folds": _fold_rows(results, fold_scores(table, study.classes)),
         "familiar": _familiar(study, usable),
-        "notes": _notes(study, usable, results),
+        "notes": run_notes(study, usable, results),
         "skipped": [asdict(item) for item in study.cohort.skipped],
         "recordings": _recording_rows(study),
         "seed": config.seed,
@@ -105,7 +95,7 @@ def summarise(
     }
     if config.smoothing_s and metrics["scores"]:
         plain = held_out(study, folds, probabilities, config.model_copy(update={"smoothing_s": 0}))
-        scored = score(plain, study.classes, shuffled)
+        scored = score(plain, study.classes)
         metrics["unsmoothed"] = {key: scored[key] for key in ("scores", "heart_rate_rule")}
         metrics["unsmoothed"]["flatters"] = all(
             len({s.label for s in one.labels}) < 2 for one in recordings
@@ -114,12 +104,11 @@ def summarise(
     return metrics, table
 
 
-def _leak(config: Config) -> str | None:
-    if config.online == "learn-then-predict":
-        return "the model was told each window's label before it was asked for it."
-    if config.split == "random":
-        return "the same people are in training and test, so new people will score lower."
-    return None
+def _judged_recordings(study: Study) -> list[Recording]:
+    """Those whose time counts towards coverage: all, unless some people are reserved."""
+    names = np.unique(study.windows.subject)
+    absent = is_reserved(names, study.config.reserve) != (study.config.split == "reserved")
+    return [one for one in study.cohort.recordings if one.subject not in set(names[absent])]
 
 
 def _mean(values: Sequence[float | None]) -> float | None:
@@ -168,31 +157,6 @@ def _familiar(study: Study, usable: Windows) -> dict[str, Any]:
         "ranges": ranges,
         "beat_sources": sorted({one.beat_source for one in study.cohort.recordings}),
     }
-
-
-def _notes(study: Study, usable: Windows, results: Sequence[FoldResult]) -> list[str]:
-    config, notes = study.config, list(study.cohort.notes)
-    summaries = [result.summary for result in results]
-    if collapsed := [str(s["fold"]) for s in summaries if s["latent"] and s["latent"]["collapsed"]]:
-        notes.append(
-            f"The latent space collapsed in fold {', '.join(collapsed)}: every window got the "
-            "same code, so no state could be found. Try another --seed or a lower train.lr."
-        )
-    if config.scaling in PER_PERSON:
-        notes.append(
-            "Each person was scaled by their own unlabelled signal, so stress means more aroused "
-            "than the rest of that person's recordings."
-        )
-    notes += steady_note(usable, config.steady_percent)
-    if any(name in EDA_FEATURES for name in study.columns):
-        notes.append("Skin conductance was among the inputs.")
-    if config.split == "subject" and len(results) < config.folds:
-        notes.append(f"There are subjects for {len(results)} folds only.")
-    if config.online == "predict-then-learn":
-        notes.append("After judging each held-out window, the model learned from its label.")
-    if silent := {one.subject for one in study.cohort.recordings} - set(usable.subject):
-        notes.append(f"No window could be judged for: {', '.join(sorted(silent))}.")
-    return notes
 
 
 def _recording_rows(study: Study) -> list[dict[str, Any]]:

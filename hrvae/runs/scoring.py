@@ -14,22 +14,16 @@ from hrvae.recording import BoolArray, IntArray, Recording
 from hrvae.runs.held_out import HeldOut
 
 
-def score(table: HeldOut, classes: Sequence[str], by_fold: bool) -> dict[str, Any]:
-    """Everything in `metrics.json` that needs labels; None throughout without two classes.
-
-    The units are people, or folds under the random split, whose few windows per person say
-    nothing of that person.
-    """
+def score(table: HeldOut, classes: Sequence[str]) -> dict[str, Any]:
+    """Everything in `metrics.json` that needs labels; None throughout without two classes."""
     rows, truth, called = _scored(table, classes)
-    result: dict[str, Any] = dict.fromkeys(("scores", "heart_rate_rule", "by_class", "by_unit"))
+    result: dict[str, Any] = dict.fromkeys(("scores", "heart_rate_rule", "by_class", "by_subject"))
     if np.unique(truth).size < 2:
         return result
 
-    names, unit = np.unique(
-        (table.fold if by_fold else table.windows.subject)[rows], return_inverse=True
-    )
+    names, unit = np.unique(table.windows.subject[rows], return_inverse=True)
     counts = scores.confusions(unit, truth, called, len(classes))
-    by_unit = {"balanced_accuracy": scores.mean_known(scores.recalls(counts))}
+    by_subject = {"balanced_accuracy": scores.mean_known(scores.recalls(counts))}
     result["scores"] = scores.many_class_scores(counts)
     result["by_class"] = scores.class_table(counts, classes)
 
@@ -48,9 +42,9 @@ def score(table: HeldOut, classes: Sequence[str], by_fold: bool) -> dict[str, An
                 **scores.two_state_scores(unit, stress[truth], excess > 0, excess),
                 "model_minus_rule": scores.paired(own, rule),
             }
-            by_unit["rule_balanced_accuracy"] = scores.mean_known(rule)
-    result["by_unit"] = {
-        str(name): {key: float(values[k]) for key, values in by_unit.items()}
+            by_subject["rule_balanced_accuracy"] = scores.mean_known(rule)
+    result["by_subject"] = {
+        str(name): {key: float(values[k]) for key, values in by_subject.items()}
         for k, name in enumerate(names)
     }
     return result

@@ -26,9 +26,8 @@ def test_an_audit_exposes_a_score_that_only_recognises_people(tmp_path):
     )
     checks = json.loads((tmp_path / "audit" / "audit.json").read_text())["checks"]
     assert checks["overlapping"]["mean"] > 0.8 and checks["identity"]["mean"] > 3 / 6
-    assert [abs(checks[name]["mean"] - 0.5) < 0.12 for name in ("subject", "null", "refit")] == [
-        True
-    ] * 3
+    # With 24 labelled blocks, luck alone moves a score by some ten points.
+    assert all(0.3 < checks[name]["mean"] < 0.7 for name in ("subject", "null", "refit"))
     assert "does not beat" in result.stdout and "Time since the start" in result.stdout
 
 
@@ -42,7 +41,7 @@ def test_runs_are_compared_person_by_person(default_run, tmp_path):
     other = fit(tmp_path / "dummy", arch="dummy", **same_windows)
     comparison = compare([default_run, other])
     lead = np.array(
-        [row["balanced_accuracy"] - 0.5 for row in default_run.metrics["by_unit"].values()]
+        [row["balanced_accuracy"] - 0.5 for row in default_run.metrics["by_subject"].values()]
     )
     (pair,) = comparison.pairs.itertuples()
     assert (pair.mean, pair.n) == (pytest.approx(lead.mean()), 6)
