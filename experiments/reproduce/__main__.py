@@ -2,7 +2,8 @@
 
     python -m experiments.reproduce [--jobs N] [TABLE...]
 
-Runs are kept in runs/reproduce, so an interrupted call goes on where it stopped.
+Runs are kept in runs/reproduce, so an interrupted call goes on where it stopped. Delete that
+folder after changing the code.
 """
 
 from __future__ import annotations

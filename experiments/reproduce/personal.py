@@ -50,23 +50,36 @@ def _called_stress(ensemble: Ensemble, windows: Windows, baseline: Baseline | No
 
 def rest(lab: Lab) -> Table:
     """Stress-Predict's closing rest, judged as a recording of its own."""
-    table = [["Method", "Windows called stress", "Seeds in which it passes for two states"]]
-    for title, change in (("Without the discount", {"steady_percent": 0}), ("The default", {})):
-        shares, by_rule, passes = [], [], 0
-        for run in lab.seeds({"data": "stress-predict"}, change):
-            windows, parts, calls = lab.loader.study(run.config).windows, [], []
-            for subject, ensemble in _unseen(run):
-                own = windows[windows.subject == subject]
-                last_task_s = own.end_s[own.label == STRESS].max(initial=-np.inf)
-                resting = own[(own.start_s > last_task_s + RECOVERY_S) & own.usable]
-                if len(resting) and np.isfinite(last_task_s):
-                    parts.append(resting)
-                    calls.append(_called_stress(ensemble, resting, None))
-            shares += [np.mean(called) for called in calls]
-            by_rule += [np.mean(heart_rate_excess(part) > 0) for part in parts]
-            passes += structure(Windows.join(parts), np.concatenate(calls), agreement=1)["found"]
-        table.append([title, f"{np.mean(shares):.0%}", f"{passes} of {len(SEEDS)}"])
-    return [table[0], ["Heart-rate rule", f"{np.mean(by_rule):.0%}", ""], *table[1:]]
+    shares, quiet = defaultdict(list), 0
+    for run in lab.seeds({"data": "stress-predict"}):
+        windows, parts, calls = lab.loader.study(run.config).windows, [], defaultdict(list)
+        for subject, ensemble in _unseen(run):
+            own = windows[windows.subject == subject]
+            last_task_s = own.end_s[own.label == STRESS].max(initial=-np.inf)
+            resting = own[(own.start_s > last_task_s + RECOVERY_S) & own.usable]
+            if len(resting) and np.isfinite(last_task_s):
+                plain = copy(ensemble)
+                plain.config = run.config.model_copy(update={"steady_percent": 0})
+                parts.append(resting)
+                calls["rule"].append(heart_rate_excess(resting) > 0)
+                calls["plain"].append(_called_stress(plain, resting, None))
+                calls["default"].append(_called_stress(ensemble, resting, None))
+        for name, people in calls.items():
+            shares[name] += [np.mean(called) for called in people]
+        stress, undiscounted = (np.concatenate(calls[name]) for name in ("default", "plain"))
+        quiet += not structure(Windows.join(parts), stress, undiscounted, agreement=1)["found"]
+    return [
+        [
+            "Seeds with no stress structure",
+            "Windows called stress",
+            "Without the discount",
+            "By the rule",
+        ],
+        [
+            f"{quiet} of {len(SEEDS)}",
+            *(f"{np.mean(shares[name]):.0%}" for name in ("default", "plain", "rule")),
+        ],
+    ]
 
 
 def _gudb_tasks(run: RunFolder) -> Windows:

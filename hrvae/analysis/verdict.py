@@ -20,24 +20,28 @@ MIN_AGREEMENT = 0.4
 NO_STRUCTURE = "There is no stress structure to report"
 
 
-def structure(windows: Windows, stress: BoolArray, agreement: float) -> dict[str, Any]:
+def structure(
+    windows: Windows, stress: BoolArray, undiscounted: BoolArray, agreement: float
+) -> dict[str, Any]:
     """Whether the states called in held-out windows are more than a cut through one cloud.
 
-    It uses no label. `reason` says which requirement failed, and is None if none did.
+    It uses no label. `reason` says which requirement failed, and is None if none did. The
+    discount for a steady heart rate leaves only extreme windows as stress, which widens the
+    difference in heart rate, so that is tested on the calls without it.
     """
-    calm, stressed = person_state_means(windows.feature("mean_hr_bpm"), stress, windows.subject)
     people = np.unique(windows.subject).size
-    rise = float(np.mean(100 * (stressed / calm - 1))) if calm.size else math.nan
+    n_both, rise = _rise_percent(windows, stress)
+    plain_rise = _rise_percent(windows, undiscounted)[1]
     reason = None
     if stress.all() or not stress.any():
         reason = "every window was put in the same state"
     elif not np.isfinite(windows.feature("mean_hr_bpm")).any():
         reason = "without a heart rate, the states cannot be checked"
-    elif calm.size < MIN_PEOPLE_SHARE * people:
-        reason = f"only {calm.size} of {people} people show two states"
-    elif rise < MIN_RISE_PERCENT:
+    elif n_both < MIN_PEOPLE_SHARE * people:
+        reason = f"only {n_both} of {people} people show two states"
+    elif plain_rise < MIN_RISE_PERCENT:
         reason = (
-            f"heart rate differs by {rise:.1f}% between the states, which is no more than it "
+            f"heart rate differs by {plain_rise:.1f}% between the states, which is no more than it "
             "wanders at rest"
         )
     elif agreement < MIN_AGREEMENT:
@@ -46,10 +50,16 @@ def structure(windows: Windows, stress: BoolArray, agreement: float) -> dict[str
         "found": reason is None,
         "reason": reason,
         "stress_share": float(stress.mean()) if stress.size else math.nan,
-        "people_with_both_states": calm.size,
+        "people_with_both_states": n_both,
         "heart_rate_rise_percent": rise,
         "fold_agreement_kappa": agreement,
     }
+
+
+def _rise_percent(windows: Windows, stress: BoolArray) -> tuple[int, float]:
+    """How many people show both states, and their mean rise in heart rate under stress."""
+    calm, stressed = person_state_means(windows.feature("mean_hr_bpm"), stress, windows.subject)
+    return calm.size, float(np.mean(100 * (stressed / calm - 1))) if calm.size else math.nan
 
 
 def verdict(metrics: Mapping[str, Any]) -> str:

@@ -79,6 +79,8 @@ def _pool(workers: int) -> Iterator[Executor]:
     shared = _Shared()
     with tempfile.TemporaryDirectory(prefix="hrvae-") as folder:
         pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(), folder))
+        # Any task starts the workers, which then import torch while the data are read.
+        pool.submit(int)
 
         def send(windows: Windows) -> Path:
             path = Path(folder, str(id(windows)))

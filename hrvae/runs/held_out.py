@@ -11,7 +11,7 @@ from hrvae.analysis.timeline import call_states, heart_rate_excess, smoothed
 from hrvae.config import Config
 from hrvae.data.splits import Fold
 from hrvae.physio.windows import Windows
-from hrvae.recording import FloatArray, IntArray, StrArray
+from hrvae.recording import BoolArray, FloatArray, IntArray, StrArray
 from hrvae.runs.study import Study
 
 
@@ -28,6 +28,12 @@ class HeldOut:
     predicted: StrArray
     stress_score: FloatArray
     excess_bpm: FloatArray
+
+    def once_each(self) -> tuple[IntArray, BoolArray]:
+        """The judged rows and whether each is stress. The random split judges one in every fold."""
+        judged = self.windows.usable
+        rows, which = np.unique(self.row[judged], return_inverse=True)
+        return rows, np.bincount(which, self.stress_score[judged]) / np.bincount(which) > 0.5
 
 
 def held_out(

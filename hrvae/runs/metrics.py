@@ -49,10 +49,10 @@ def summarise(
     table = held_out(study, folds, probabilities, config)
     recordings = _judged_recordings(study)
 
-    # The random split judges each held-out window once per fold; statistics count it once.
-    judged = table.windows.usable
-    rows, which = np.unique(table.row[judged], return_inverse=True)
-    stress = np.bincount(which, table.stress_score[judged]) / np.bincount(which) > 0.5
+    rows, stress = table.once_each()
+    undiscounted = held_out(
+        study, folds, probabilities, config.model_copy(update={"steady_percent": 0})
+    )
     windows, usable = study.windows[rows], study.windows[study.windows.usable]
     agreement = mean_kappa([result.results["common_stress"] for result in results])
     latents = [result.summary["latent"] for result in results if result.summary["latent"]]
@@ -78,7 +78,7 @@ def summarise(
         "inputs": list(study.columns),
         **score(table, study.classes),
         "unsmoothed": None,
-        "structure": structure(windows, stress, agreement),
+        "structure": structure(windows, stress, undiscounted.once_each()[1], agreement),
         "markers": marker_statistics(windows, stress),
         "silhouette": _mean([latent["silhouette"] for latent in latents]),
         "folds": _fold_rows(results, fold_scores(table, study.classes)),

@@ -64,11 +64,12 @@ def test_marker_statistics_match_scipy(windows):
 
 def test_structure_needs_states_within_people_that_the_folds_agree_on(windows):
     stress = windows.label == "stress"
-    assert structure(windows, stress, 0.9)["found"]
-    assert "disagree" in structure(windows, stress, 0.1)["reason"]
-    assert "same state" in structure(windows, stress & False, 0.9)["reason"]
-    assert "0 of 4" in structure(windows, windows.subject == "simulated-01", 0.9)["reason"]
-    assert "wanders" in structure(windows, np.arange(len(windows)) % 2 == 0, 0.9)["reason"]
+    arbitrary, one_person = np.arange(len(windows)) % 2 == 0, windows.subject == "simulated-01"
+    assert structure(windows, stress, stress, 0.9)["found"]
+    assert "disagree" in structure(windows, stress, stress, 0.1)["reason"]
+    assert "same state" in structure(windows, stress & False, stress, 0.9)["reason"]
+    assert "0 of 4" in structure(windows, one_person, one_person, 0.9)["reason"]
+    assert "wanders" in structure(windows, stress, arbitrary, 0.9)["reason"]
 
 
 def test_rotation_keeps_each_persons_labels_and_their_order():
