@@ -7,12 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 from experiments.markdown import Table
 from hrvae.runs.folder import RunFolder
 
-REPEATS = 7
+REPEATS, JOB_REPEATS = 7, 2
 
 
 def _seconds(*arguments: object) -> float:
@@ -49,19 +50,19 @@ def jobs() -> Table:
     ]
     with tempfile.TemporaryDirectory() as folder:
         _seconds(*recipe, "--epochs=1", "--out", f"{folder}/compiled")
-        one, two = (
-            _seconds(*recipe, "--epochs=300", "--jobs", n, "--out", f"{folder}/{n}") for n in (1, 2)
-        )
-        runs = [RunFolder(Path(folder, name)) for name in "12"]
+        times: dict[int, list[float]] = {1: [], 2: []}
+        for attempt, n in product(range(JOB_REPEATS), times):
+            out = f"{folder}/{n}-{attempt}"
+            times[n].append(_seconds(*recipe, "--epochs=300", "--jobs", n, "--out", out))
+        runs = [RunFolder(Path(folder, f"{n}-0")) for n in times]
         same = runs[0].predictions.equals(runs[1].predictions)
         title = f"lstm, 4 folds, 300 epochs, {runs[0].metrics['n_windows']:,} windows"
     return [
         ["Whole command", "`--jobs 1`", "`--jobs 2`", "Speed-up", "Predictions"],
         [
             title,
-            f"{one:.0f} s",
-            f"{two:.0f} s",
-            f"{one / two:.2f}x",
+            *(", ".join(f"{s:.0f} s" for s in own) for own in times.values()),
+            f"{min(times[1]) / min(times[2]):.2f}x",
             "identical" if same else "DIFFERENT",
         ],
     ]

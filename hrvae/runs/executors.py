@@ -6,6 +6,7 @@ import os
 import pickle
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -15,8 +16,11 @@ from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+
+import torch
 
 from hrvae.errors import HrvaeError
 from hrvae.physio.windows import Windows
@@ -76,10 +80,15 @@ def _pool(workers: int) -> Iterator[Executor]:
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
     from joblib.externals.loky import ProcessPoolExecutor
 
+    # A fork saves each worker the seconds of importing torch, but copies no thread and no GPU.
+    may_fork = sys.platform == "linux" and threading.active_count() == 1
+    context = get_context("fork") if may_fork and not torch.cuda.is_initialized() else None
     shared = _Shared()
     with tempfile.TemporaryDirectory(prefix="hrvae-") as folder:
-        pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(), folder))
-        # Any task starts the workers, which then import torch while the data are read.
+        pool = ProcessPoolExecutor(
+            workers, context=context, initializer=_serve, initargs=(os.getpid(), folder)
+        )
+        # Any task starts the workers. That must come before this process holds a lock.
         pool.submit(int)
 
         def send(windows: Windows) -> Path:

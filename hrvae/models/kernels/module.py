@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -110,8 +111,15 @@ class FusedAutoencoder(Autoencoder):
     def reconstruct(self, x: torch.Tensor) -> torch.Tensor:
         return self._infer(x, reconstruct=True) if _is_plain(x) else super().reconstruct(x)
 
+    @cached_property
+    def _inference_space(self) -> Workspace:
+        """Kept between calls: for one live window, allocating takes longer than the kernel."""
+        return Workspace(self.kernels, list(self.net.parameters()))
+
     def _infer(self, x: torch.Tensor, reconstruct: bool) -> torch.Tensor:
-        space = Workspace(self.kernels, list(self.net.parameters()))
+        space = self._inference_space
+        for parameter, copy in zip(self.net.parameters(), space.parameters, strict=True):
+            copy.value[...] = parameter.detach().numpy()
         ports = space.ports
         out = np.empty((len(x), len(ports.output if reconstruct else ports.latent)), np.float32)
         self.kernels.infer(space.memory, ports, space.rows(x), out, reconstruct)
