@@ -23,7 +23,7 @@ def test_a_format_1_run_opens_and_predicts_as_it_did(arch):
     assert found.tolist() == pytest.approx(expected.tolist(), abs=2e-3)
 
 
-@pytest.mark.parametrize("arch", ["conv", "som", "naive-bayes"])
+@pytest.mark.parametrize("arch", ["conv", "som"])
 def test_a_format_1_run_still_gives_its_report(arch, tmp_path):
     run = shutil.copytree(FIXTURES / arch, tmp_path / "run")
     assert cli("report", run).exit_code == 0

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -18,6 +18,10 @@ from hrvae.models.kernels.loops import Descent, Kernels
 
 # Enough to hide Lightning's cost per step, and few enough that Ctrl-C is heard at once.
 UPDATES_PER_STEP = 256
+
+# For one live window, allocating takes longer than the kernel, so each module keeps its memory.
+# It is held out here because a deep copy of the module would part its arrays from their views.
+_INFERENCE_SPACES: WeakKeyDictionary[Autoencoder, Workspace] = WeakKeyDictionary()
 
 
 class Workspace:
@@ -111,13 +115,10 @@ class FusedAutoencoder(Autoencoder):
     def reconstruct(self, x: torch.Tensor) -> torch.Tensor:
         return self._infer(x, reconstruct=True) if _is_plain(x) else super().reconstruct(x)
 
-    @cached_property
-    def _inference_space(self) -> Workspace:
-        """Kept between calls: for one live window, allocating takes longer than the kernel."""
-        return Workspace(self.kernels, list(self.net.parameters()))
-
     def _infer(self, x: torch.Tensor, reconstruct: bool) -> torch.Tensor:
-        space = self._inference_space
+        if self not in _INFERENCE_SPACES:
+            _INFERENCE_SPACES[self] = Workspace(self.kernels, list(self.net.parameters()))
+        space = _INFERENCE_SPACES[self]
         for parameter, copy in zip(self.net.parameters(), space.parameters, strict=True):
             copy.value[...] = parameter.detach().numpy()
         ports = space.ports
