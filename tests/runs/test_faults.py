@@ -19,7 +19,11 @@ def contents(path):
 @pytest.mark.parametrize(("arch", "how"), [("conv", signal.SIGKILL), ("anchored", signal.SIGINT)])
 def test_a_fit_killed_at_a_random_moment_resumes_to_the_same_predictions(tmp_path, arch, how):
     out = tmp_path / "killed"
-    eager = "import hrvae.runs.training as t; t.CHECKPOINT_EVERY_S = 0; import hrvae.__main__"
+    # A shell's background job, such as a CI run, hands down an ignored Ctrl-C.
+    eager = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "import hrvae.runs.training as t; t.CHECKPOINT_EVERY_S = 0; import hrvae.__main__"
+    )
     command = [
         HRVAE[0],
         "-c",
