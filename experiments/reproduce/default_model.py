@@ -86,6 +86,8 @@ def ablations(lab: Lab) -> Table:
             "stress-predict, confirming",
         ]
     ]
+    by_rule = [_halves(lab.seeds(data), _rule) for data in (GUDB, WRIST)]
+    table.append(["The heart-rate rule", *by_rule[0], *by_rule[1]])
     for title, change in changes.items():
         table.append(
             [title, *(cell for data in (GUDB, WRIST) for cell in _halves(lab.seeds(data, change)))]
@@ -115,6 +117,10 @@ def ablations(lab: Lab) -> Table:
     return table + [
         [title, "", "", *_halves(unsmoothed, rescore)] for title, rescore in afterwards.items()
     ]
+
+
+def _rule(own: pd.DataFrame) -> FloatArray:
+    return (own["rule_excess_bpm"] > 0).to_numpy(float)
 
 
 def _quality_weighted(own: pd.DataFrame) -> FloatArray:
