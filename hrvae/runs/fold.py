@@ -22,7 +22,7 @@ from hrvae.config import Config
 from hrvae.data.balance import smote
 from hrvae.data.datamodule import Rows
 from hrvae.data.scaling import Scaler
-from hrvae.data.splits import Fold, is_reserved
+from hrvae.data.splits import Fold
 from hrvae.errors import HrvaeError
 from hrvae.models.base import Arrays, Network, Shape
 from hrvae.models.estimator import Estimator
@@ -117,7 +117,9 @@ def _run(
     predictor, stress = Predictor(scaler, model, clustering.states), is_stress(task.classes)
     some = development[sample(development.size, COMMON_WINDOWS, seed)]
     scaler.set_rest(x[some][predictor.probabilities(x[some]) @ stress <= 0.5])
-    common = _common(windows, config)
+    # Every fold divides the same rows, so this sample is common to them.
+    taking_part = np.union1d(development, test)
+    common = taking_part[sample(taking_part.size, COMMON_WINDOWS, config.seed)]
     return FoldResult(
         summary={
             "fold": task.number,
@@ -150,13 +152,6 @@ def _held_out(predictor: Predictor, rows: Rows, windows: Windows, task: FoldTask
             Rows(rows.x[own], rows.y[own]), learn_first=task.config.online == "learn-then-predict"
         )
     return probabilities
-
-
-def _common(windows: Windows, config: Config) -> IntArray:
-    """The same sample in every fold, without the subjects that a search must not see."""
-    names, person = np.unique(windows.subject, return_inverse=True)
-    open_rows = np.flatnonzero(~is_reserved(names, config.reserve)[person])
-    return open_rows[sample(open_rows.size, COMMON_WINDOWS, config.seed)]
 
 
 def _check_labels(task: FoldTask, train: IntArray, validation: IntArray) -> None:

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import hrvae
+from hrvae.data.splits import is_reserved
 from hrvae.errors import HrvaeError
+from hrvae.runs import files
 from hrvae.runs.settings import resolve
 from tests.helpers import fit, study, write_folder, write_rr
 
@@ -144,3 +146,13 @@ def test_label_free_targets_hold_on_gudb(shared_data, tmp_path, arch, least):
 
     prepared = Loader().study(resolve({"arch": arch, "data": "gudb", "smoothing_s": 0}))
     assert fit(tmp_path, prepared).metrics["scores"]["balanced_accuracy"]["mean"] >= least
+
+
+def test_reserved_people_stay_out_of_the_folds_agreement(tmp_path):
+    """Also when someone without a usable window is reserved, and so seems not to be there."""
+    prepared = study(arch="kmeans", reserve=0.25, **{"simulate.subjects": 8})
+    windows, names = prepared.windows, np.unique(prepared.windows.subject)
+    reserved = names[is_reserved(names, 0.25)]
+    windows.usable[windows.subject == reserved[0]] = False
+    judged = files.read_npz(fit(tmp_path, prepared).folds[0] / "results.npz")["common_stress"]
+    assert judged.size == np.sum(windows.usable & ~np.isin(windows.subject, reserved))
