@@ -49,10 +49,13 @@ def summarise(
     table = held_out(study, folds, probabilities, config)
     recordings = _judged_recordings(study)
 
+    def without(setting: str) -> HeldOut:
+        if not getattr(config, setting):
+            return table
+        return held_out(study, folds, probabilities, config.model_copy(update={setting: 0}))
+
     rows, stress = table.once_each()
-    undiscounted = held_out(
-        study, folds, probabilities, config.model_copy(update={"steady_percent": 0})
-    )
+    undiscounted = without("steady_percent")
     windows, usable = study.windows[rows], study.windows[study.windows.usable]
     agreement = mean_kappa([result.results["common_stress"] for result in results])
     latents = [result.summary["latent"] for result in results if result.summary["latent"]]
@@ -94,8 +97,7 @@ def summarise(
         },
     }
     if config.smoothing_s and metrics["scores"]:
-        plain = held_out(study, folds, probabilities, config.model_copy(update={"smoothing_s": 0}))
-        scored = score(plain, study.classes)
+        scored = score(without("smoothing_s"), study.classes)
         metrics["unsmoothed"] = {key: scored[key] for key in ("scores", "heart_rate_rule")}
         metrics["unsmoothed"]["flatters"] = all(
             len({s.label for s in one.labels}) < 2 for one in recordings
@@ -108,7 +110,8 @@ def _judged_recordings(study: Study) -> list[Recording]:
     """Those whose time counts towards coverage: all, unless some people are reserved."""
     names = np.unique(study.windows.subject)
     absent = is_reserved(names, study.config.reserve) != (study.config.split == "reserved")
-    return [one for one in study.cohort.recordings if one.subject not in set(names[absent])]
+    left_out = set(names[absent])
+    return [one for one in study.cohort.recordings if one.subject not in left_out]
 
 
 def _mean(values: Sequence[float | None]) -> float | None:
