@@ -13,6 +13,7 @@ import numpy as np
 from hrvae.analysis.agreement import match_clusters, mean_kappa
 from hrvae.analysis.markers import PHYSIOLOGY, marker_statistics
 from hrvae.analysis.verdict import structure, verdict
+from hrvae.config import Config
 from hrvae.data.scaling import PER_PERSON
 from hrvae.data.splits import Fold, is_reserved
 from hrvae.datasets.registry import DATASETS, dataset
@@ -84,7 +85,7 @@ def summarise(
         "structure": structure(windows, stress, undiscounted.once_each()[1], agreement),
         "markers": marker_statistics(windows, stress),
         "silhouette": _mean([latent["silhouette"] for latent in latents]),
-        "folds": _fold_rows(results, fold_scores(table, study.classes)),
+        "folds": _fold_rows(results, fold_scores(table, study.classes), config),
         "familiar": _familiar(study, usable),
         "notes": run_notes(study, usable, results),
         "skipped": [asdict(item) for item in study.cohort.skipped],
@@ -119,7 +120,9 @@ def _mean(values: Sequence[float | None]) -> float | None:
     return float(np.mean(known)) if known else None
 
 
-def _fold_rows(results: Sequence[FoldResult], scores: dict[int, float]) -> list[dict[str, Any]]:
+def _fold_rows(
+    results: Sequence[FoldResult], scores: dict[int, float], config: Config
+) -> list[dict[str, Any]]:
     """Each fold in brief, with its clusters matched to those of the first fold."""
     latents = [result.summary["latent"] or {"clusters": []} for result in results]
     profiles = [
@@ -130,13 +133,17 @@ def _fold_rows(results: Sequence[FoldResult], scores: dict[int, float]) -> list[
         comparable = result.summary["inputs"] == results[0].summary["inputs"]
         matches = match_clusters(profiles[0] if comparable else own[:0], own)
         losses = result.summary["history"].get("val_loss", [])
+        # Early stopping keeps the best epoch's weights, not the last one's.
+        kept = (
+            [loss for loss in losses if loss is not None] if config.train.patience else losses[-1:]
+        )
         rows.append(
             {
                 "fold": result.summary["fold"],
                 "n_weights": result.summary["n_weights"],
                 "balanced_accuracy": scores.get(result.summary["fold"]),
                 "epochs": len(losses),
-                "val_loss": losses[-1] if losses else None,
+                "val_loss": min(kept, default=None),
                 **{
                     key: latent.get(key) for key in ("collapsed", "n_dbscan_clusters", "silhouette")
                 },

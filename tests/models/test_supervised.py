@@ -8,6 +8,7 @@ from hrvae.data.balance import smote
 from hrvae.data.datamodule import Rows
 from hrvae.models.base import Shape
 from hrvae.models.cnn import CnnClassifier, FeatureCnn
+from hrvae.runs import files
 from hrvae.runs.settings import resolve
 from hrvae.runs.training import train_network
 from tests.helpers import fit, study
@@ -38,6 +39,12 @@ def test_early_stopping_ends_on_the_best_epoch():
     assert len(losses) == np.argmin(losses) + 4
     kept = -np.log(cnn.probabilities(x)[np.arange(64), 1 - y]).mean()
     assert np.isclose(kept, min(losses), rtol=1e-4)
+
+
+def test_a_stopped_fold_reports_the_loss_of_the_weights_it_kept(tmp_path):
+    run = fit(tmp_path, arch="cnn", epochs=50, **{"train.patience": 2, "train.lr": 0.01})
+    losses = files.read_json(run.folds[0] / "fold.json")["history"]["val_loss"]
+    assert run.metrics["folds"][0]["val_loss"] == min(losses) < losses[-1]
 
 
 def test_three_classes_get_a_confusion_matrix_and_the_callback_runs(tmp_path):
